@@ -1,0 +1,1 @@
+"""Boosting with D-vine copula components, in the style of statsmodels."""

@@ -1,0 +1,1 @@
+"""The boosting loop, its two methods and its stopping rules, on plain arrays."""

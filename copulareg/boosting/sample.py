@@ -1,0 +1,56 @@
+"""The rows of a fitting problem."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from copulareg._typing import Array
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Checked, finite arrays with one entry for each row.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, p)
+        The design, without an intercept.
+    discrete : ndarray of bool, shape (p,)
+        The columns that have a discrete margin.
+    y : ndarray
+        The response; a proportion where there are several trials.
+    offset : ndarray
+        The offset plus the logarithm of the exposure.
+    freq_weights, var_weights, trials : ndarray
+        As in statsmodels' GLM; all ones where not given.
+    """
+
+    x: Array
+    discrete: Array
+    y: Array
+    offset: Array
+    freq_weights: Array
+    var_weights: Array
+    trials: Array
+
+    @classmethod
+    def of(cls, x: Array, y: Array, discrete: Array | None = None) -> "Sample":
+        """Return an unweighted sample without an offset."""
+        ones = np.ones(len(y))
+        if discrete is None:
+            discrete = np.zeros(x.shape[1], dtype=bool)
+        return cls(x, discrete, np.asarray(y, dtype=float), np.zeros(len(y)), ones, ones, ones)
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each row's weight in the deviance."""
+        return self.freq_weights * self.var_weights * self.trials
+
+    def take(self, rows: Array) -> "Sample":
+        """Return the given rows, which may repeat."""
+        per_row = ("x", "y", "offset", "freq_weights", "var_weights", "trials")
+        return replace(self, **{name: getattr(self, name)[rows] for name in per_row})

@@ -1,0 +1,1 @@
+"""Pair-copulas and the D-vines built from them."""

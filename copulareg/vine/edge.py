@@ -1,0 +1,50 @@
+"""The description of one pair-copula of a D-vine, as tables and plots show it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from copulareg._typing import Array
+
+RESPONSE = -1
+"""Stands for the vine's first variable where other variables are design-column numbers."""
+
+
+@dataclass(frozen=True)
+class Edge:
+    """One edge of a D-vine.
+
+    Attributes
+    ----------
+    tree : int
+        The tree that holds the edge, from 1.
+    pair, given : tuple of int
+        The conditioned and the conditioning variables.
+    family : str
+        Lower-case family name; ``"indep"`` for the independence copula.
+    rotation : int
+        0, 90, 180 or 270 degrees, as in pyvinecopulib.
+    parameters : dict
+        Every estimated parameter by name, the dependence parameter first.
+    tau : float
+        Kendall's tau.
+    loglik : float or None
+        The copula log-likelihood, or None for an edge estimated on the loss.
+    density : callable
+        The copula density at ``(u, v)``, in the order of `pair`.
+    form : str
+        ``"plain"``, or the modifiers of the family: ``"folded"``, ``"threshold"``, ``"varying"``.
+    margin : str
+        On a response edge of the Newton method, the covariate's margin; otherwise empty.
+    """
+
+    tree: int
+    pair: tuple[int, int]
+    given: tuple[int, ...]
+    family: str
+    rotation: int
+    parameters: dict[str, float]
+    tau: float
+    loglik: float | None
+    density: Callable[[Array, Array], Array] = field(compare=False, repr=False)
+    form: str = "plain"
+    margin: str = ""
