@@ -1,0 +1,1 @@
+"""Summaries, tables, effects, intervals, diagnostics and plots of fitted models."""
