@@ -1,0 +1,1 @@
+"""Marginal distributions of the covariates and the response."""

@@ -1,0 +1,100 @@
+"""Pair-copulas and their estimation, against pyvinecopulib."""
+
+import numpy as np
+import pytest
+import pyvinecopulib as pv
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+from copulareg.margins.uniforms import Uniforms
+from copulareg.vine.likelihood.estimate import fit_pair
+from copulareg.vine.likelihood.families import DEFAULT_FAMILIES, FAMILIES
+from copulareg.vine.likelihood.pair import PairCopula
+
+PAIRS = [
+    *(PairCopula("gaussian", 0, rho) for rho in (-0.97, -0.6, 0.1, 0.9)),
+    *(PairCopula("frank", 0, theta) for theta in (-9.0, 0.4, 15.0)),
+    *(PairCopula("clayton", *case) for case in ((0, 0.2), (90, 1.5), (180, 6.0), (270, 0.7))),
+    *(PairCopula("gumbel", *case) for case in ((0, 4.0), (90, 1.1), (180, 1.6), (270, 2.2))),
+]
+TYPES = ["cc", "cd", "dc", "dd"]
+
+
+def oracle(pair, types="cc"):
+    family, parameters = getattr(pv.BicopFamily, pair.family), np.array([[pair.parameter]])
+    return pv.Bicop.from_family(family, pair.rotation, parameters, var_types=list(types))
+
+
+def observe(pair, types, n=300):
+    """Simulate, cut discrete variables into thirds, and return our layout and the oracle's."""
+    draws = oracle(pair).sample(n, seeds=[1]).T
+    first, second = (
+        Uniforms.of(np.floor(3 * u) / 3, np.ceil(3 * u) / 3) if kind == "d" else Uniforms.of(u)
+        for u, kind in zip(draws, types, strict=True)
+    )
+    columns = [first.limits[-1], second.limits[-1], first.limits[0], second.limits[0]]
+    return first, second, np.asfortranarray(np.column_stack(columns[: 2 if types == "cc" else 4]))
+
+
+@pytest.mark.parametrize("types", TYPES)
+@pytest.mark.parametrize("pair", PAIRS, ids=str)
+def test_conditional_distributions(pair, types):
+    u, v, data = observe(pair, types)
+    assert_allclose(pair.condition(u, v).limits[-1], oracle(pair, types).hfunc2(data), atol=2e-5)
+    assert_allclose(
+        pair.swapped().condition(v, u).limits[-1], oracle(pair, types).hfunc1(data), atol=2e-5
+    )
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=str)
+def test_density_and_tau(pair):
+    data = observe(pair, "cc")[2]
+    assert_allclose(pair.density(*data.T), oracle(pair).pdf(data), rtol=1e-7)
+    assert pair.tau == pytest.approx(oracle(pair).tau, abs=1e-6)
+
+
+@pytest.mark.parametrize("types", TYPES)
+@pytest.mark.parametrize("pair", PAIRS, ids=str)
+def test_estimate_is_the_maximum_of_the_likelihood(pair, types):
+    u, v, data = observe(pair, types)
+    fitted = fit_pair(u, v, np.ones(len(data)), [pair.family])
+
+    def cost(theta):
+        return -oracle(PairCopula(pair.family, fitted.rotation, theta), types).loglik(data)
+
+    bounds = {"gaussian": (-0.999, 0.999), "frank": (-30, 31), "clayton": (1e-4, 20)}
+    best = optimize.minimize_scalar(cost, bounds=bounds.get(pair.family, (1, 20)))
+    assert fitted.parameter == pytest.approx(best.x, rel=1e-3, abs=1e-3)
+    assert fitted.loglik == pytest.approx(-best.fun, abs=1e-3)
+
+
+@pytest.mark.parametrize("types", ["cc", "dc"])
+@pytest.mark.parametrize("pair", PAIRS, ids=str)
+def test_aic_picks_what_pyvinecopulib_picks(pair, types):
+    u, v, data = observe(pair, types)
+    families = [getattr(pv.BicopFamily, name) for name in DEFAULT_FAMILIES]
+    controls = pv.FitControlsBicop(family_set=families, preselect_families=False)
+    expected = pv.Bicop.from_data(data, controls=controls, var_types=list(types))
+    fitted = fit_pair(u, v, np.ones(len(data)), DEFAULT_FAMILIES)
+    assert (fitted.family, fitted.rotation) == (expected.family.name, expected.rotation)
+
+
+def test_weights_count_as_repeated_rows():
+    u, v, _ = observe(PAIRS[-1], "dc")
+    weights = np.arange(300) % 3 + 1
+    rows = np.repeat(np.arange(300), weights)
+    repeated = fit_pair(u.take(rows), v.take(rows), np.ones(len(rows)), DEFAULT_FAMILIES)
+    weighted = fit_pair(u, v, weights, DEFAULT_FAMILIES)
+    assert weighted.parameter == pytest.approx(repeated.parameter)
+    assert weighted.loglik == pytest.approx(repeated.loglik)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("types", TYPES)
+def test_perfect_dependence_and_extreme_values_stay_finite(family, types):
+    draws = np.concatenate([[0.0, 1.0], np.linspace(0.01, 0.99, 50)])
+    cut = Uniforms.of(0.5 * (draws > 0.5), 0.5 + 0.5 * (draws > 0.5))
+    u, v = (cut if kind == "d" else Uniforms.of(draws) for kind in types)
+    fitted = fit_pair(u, v, np.ones(len(draws)), [family])
+    assert fitted.tau > 0.85
+    assert np.isfinite(fitted.conditional_cdf(draws[:, None], v)).all()
