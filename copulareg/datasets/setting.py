@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from copulareg.datasets.covariates import N_COVARIATES, Covariates
-from copulareg.datasets.truths import JointVine, LogisticTruth, Products
+from copulareg.datasets.truths import CopulaEffects, JointVine, LogisticTruth, Products
 
 MAIN_EFFECTS_AND_PRODUCTS = {1: (20, 0.95), 2: (45, 0.25), 3: (20, 0.1), 4: (1, 0.1)}
 
@@ -60,7 +60,9 @@ class PaperSetting:
             self._truth = Products(covariates, rng, MAIN_EFFECTS_AND_PRODUCTS, n_active=20)
         elif setting == 2:
             self._truth = JointVine(covariates, rng)
-        elif setting == 4:
+        elif setting == 3:
+            self._truth = CopulaEffects(covariates, rng)
+        else:
             size = 0.4 + 0.65 * discrete_share**2  # products of 0-1 variables vary less
             self._truth = Products(covariates, rng, {order or 3: (30, size)})
 

@@ -13,10 +13,20 @@ from scipy import optimize, special
 
 from copulareg._typing import Array
 from copulareg.datasets.covariates import N_COVARIATES, Covariates
+from copulareg.margins.distributions import DiscreteMargin, GaussianMargin, Margin
+from copulareg.vine.likelihood.dvine import DVine, Link
+from copulareg.vine.likelihood.expectation import Steps
+from copulareg.vine.likelihood.families import DEFAULT_FAMILIES, FAMILIES
+from copulareg.vine.likelihood.pair import PairCopula
 
 PREVALENCE = 0.33
 PILOT_ROWS = 4000
-FAMILIES = ("gaussian", "clayton", "gumbel")
+
+
+def _random_pair(largest_tau: float, rng: np.random.Generator) -> PairCopula:
+    """Draw a family, and Kendall's tau uniformly between 0 and the largest."""
+    family = str(rng.choice(DEFAULT_FAMILIES))
+    return PairCopula(family, 0, float(FAMILIES[family].parameter(rng.uniform(0, largest_tau))))
 
 
 class LogisticTruth(ABC):
@@ -68,6 +78,35 @@ class Products(LogisticTruth):
         return np.column_stack(products) @ np.array(list(self.terms.values()))
 
 
+class CopulaEffects(LogisticTruth):
+    """Setting three: a sum of E[S | four covariates], each from a D-vine with S ~ U(-1, 1)."""
+
+    N_EFFECTS, N_IN_EFFECT = 30, 4
+    FIRST_TAU, TAU_DECAY = 0.32, 0.7
+    UNIFORM = Steps(values=np.linspace(-0.95, 0.95, 20), cuts=np.linspace(0.05, 0.95, 19))
+
+    def __init__(self, covariates: Covariates, rng: np.random.Generator) -> None:
+        margins: list[Margin] = [GaussianMargin(0.0, 1.0)] * N_COVARIATES  # of the normal scores
+        for column, success in zip(covariates.binary, covariates.success, strict=True):
+            margins[column] = DiscreteMargin(np.array([0.0, 1.0]), np.array([1 - success]))
+        self.vines = [self._vine(margins, rng) for _ in range(self.N_EFFECTS)]
+        super().__init__(covariates, rng)
+
+    def _vine(self, margins: list[Margin], rng: np.random.Generator) -> DVine:
+        links = []
+        for place, column in enumerate(rng.choice(N_COVARIATES, self.N_IN_EFFECT, replace=False)):
+            *to_covariates, to_response = (
+                _random_pair(self.FIRST_TAU * self.TAU_DECAY**tree, rng)
+                for tree in range(place + 1)
+            )
+            links.append(Link(int(column), margins[column], tuple(to_covariates), to_response))
+        return DVine(tuple(links))
+
+    def effect(self, u: Array, x: Array) -> Array:
+        design = np.where(self.covariates.discrete, x, special.ndtri(u))
+        return np.sum([self.UNIFORM.mean(vine, design) for vine in self.vines], axis=0)
+
+
 class JointVine:
     """Setting two: the response and 20 covariates follow one random R-vine.
 
@@ -85,21 +124,17 @@ class JointVine:
         self.active = rng.choice(N_COVARIATES, self.N_ACTIVE, replace=False)
         d = self.N_ACTIVE + 1
         structure = pv.RVineStructure.sample(d, seeds=[int(rng.integers(2**31))])
-        pairs = [
-            [self._pair(self.FIRST_TAU * self.TAU_DECAY**tree, rng) for _ in range(d - 1 - tree)]
-            for tree in range(d - 1)
-        ]
+        pairs = [[self._pair(tree, rng) for _ in range(d - 1 - tree)] for tree in range(d - 1)]
         types = ["d", *np.where(covariates.discrete[self.active], "d", "c").tolist()]
         self.latent = pv.Vinecop.from_structure(structure, pair_copulas=pairs)
         self.observed = pv.Vinecop.from_structure(structure, pair_copulas=pairs, var_types=types)
 
-    @staticmethod
-    def _pair(largest_tau: float, rng: np.random.Generator) -> Any:
+    def _pair(self, tree: int, rng: np.random.Generator) -> Any:
         import pyvinecopulib as pv
 
-        pair = pv.Bicop.from_family(getattr(pv.BicopFamily, rng.choice(FAMILIES)))
-        pair.parameters = pair.tau_to_parameters(rng.uniform(0, largest_tau))
-        return pair
+        pair = _random_pair(self.FIRST_TAU * self.TAU_DECAY**tree, rng)
+        family = getattr(pv.BicopFamily, pair.family)
+        return pv.Bicop.from_family(family, parameters=np.array([[pair.parameter]]))
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return covariates and P(Y = 1 | x)."""
