@@ -1,1 +1,8 @@
 """Boosting with D-vine copula components, in the style of statsmodels."""
+
+from copulareg import exceptions
+from copulareg.models.boost import CopulaBoost
+from copulareg.models.boost_results import CopulaBoostResults
+from copulareg.reporting.table import Table
+
+__all__ = ["CopulaBoost", "CopulaBoostResults", "Table", "exceptions"]

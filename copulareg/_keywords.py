@@ -1,0 +1,70 @@
+"""Errors for misspelt names, with the name that was probably meant."""
+
+import difflib
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# What other packages call our arguments.
+_SYNONYMS = {
+    ("freq_weights", "var_weights"): ("weights", "weight", "sample_weight", "w"),
+    ("n_components",): ("n_estimators", "n_models", "mstop", "num_boost_round", "iterations"),
+    ("max_components",): ("maxiter", "max_iter"),
+    ("n_covariates",): ("n_covs", "max_depth", "depth", "L"),
+    ("learning_rate",): ("eta", "nu", "shrinkage", "lr"),
+    ("copulas",): ("family_set", "families"),
+    ("seed",): ("random_state", "rng"),
+    ("progress",): ("verbose", "disp"),
+    ("validation",): ("eval_set", "valid_sets"),
+    ("cv",): ("nfold", "folds", "n_folds"),
+    ("missing",): ("na_action", "NA_action", "dropna"),
+    ("family",): ("link", "objective", "loss", "distribution"),
+    ("which",): ("type", "linear"),
+    ("new",): ("exog", "newdata", "data", "X"),
+    ("unseen",): ("handle_unknown",),
+}
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that suggests the closest known name, or nothing."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    return f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
+
+
+def check_choice(argument: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{argument} must be one of {listed}, not {value!r}.")
+
+
+def checked_keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Make an unknown keyword a TypeError that suggests the right one."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        for name in kwargs:
+            if name not in known:
+                raise TypeError(
+                    f"{function.__qualname__}() got an unexpected keyword argument {name!r}."
+                    + _suggestion(name, known)
+                )
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def _suggestion(name: str, known: list[str]) -> str:
+    for ours, theirs in _SYNONYMS.items():
+        if name in theirs or name in ours:
+            if ours[0] in known:
+                return f" Did you mean {' or '.join(map(repr, ours))}?"
+            if "method" in known and ours[0] in ("freq_weights", "family", "missing"):
+                return f" Give {' or '.join(map(repr, ours))} when you build the model."
+    return did_you_mean(name, known) or f" It takes {', '.join(known)}."

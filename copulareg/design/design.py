@@ -1,0 +1,186 @@
+"""The recipe that turns any frame into the model's matrix. It holds no rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from copulareg._keywords import did_you_mean
+from copulareg._typing import Array, Json
+from copulareg.design.factor import Factor, Reading
+from copulareg.design.response import Response
+from copulareg.design.table import Table
+from copulareg.design.values import Level
+from copulareg.exceptions import DataError
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of the design: a variable of the vines.
+
+    Attributes
+    ----------
+    name, term : str
+    variables : tuple of str
+        The columns of the data that it is made from.
+    factors : tuple of int
+        Its term's factors, by position in the design.
+    parts : tuple of int or None
+        The column of each factor in the product; None for the indicator that the term is missing.
+    margin : {"continuous", "ordinal", "binary"}
+    support : tuple of float or None
+        The values of a discrete column, if they are not all whole numbers.
+    """
+
+    name: str
+    term: str
+    variables: tuple[str, ...]
+    factors: tuple[int, ...]
+    parts: tuple[int, ...] | None
+    margin: str = "continuous"
+    support: tuple[float, ...] | None = None
+
+    def values(self, factors: Sequence[Factor], readings: Sequence[Reading]) -> Array:
+        """Return the column, from the readings of its term's factors."""
+        if self.parts is None:
+            return np.any([reading.missing for reading in readings], axis=0)
+        product, *others = (
+            factors[number].column(reading.values, part)
+            for number, reading, part in zip(self.factors, readings, self.parts, strict=True)
+        )
+        for other in others:
+            product = product * other
+        return product if self.support is None else _snap(product, np.array(self.support))
+
+
+def _snap(values: Array, support: Array) -> Array:
+    """Undo rounding, as by float32, that would move a value off its step of a discrete margin."""
+    nearest = support[np.searchsorted((support[1:] + support[:-1]) / 2, values)]
+    return np.where(np.abs(values - nearest) <= 1e-6 * np.abs(nearest), nearest, values)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column of the data that the covariates are made from.
+
+    Attributes
+    ----------
+    kind : {"continuous", "ordinal", "factor", "date"}
+    levels : tuple or None
+        The values of an ordinal variable or a factor.
+    is_numeric : bool
+    """
+
+    kind: str
+    levels: tuple[Level, ...] | None
+    is_numeric: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Everything learnt about the data's layout.
+
+    Attributes
+    ----------
+    response : Response
+    factors : tuple of Factor
+    columns : tuple of Column
+        Without those that were constant or repeated in training.
+    terms : tuple of str
+    variables : dict of Variable
+    missing : {"drop", "raise", "keep"}
+    roles : dict
+        For each of offset, exposure and the weights that was given: its column, or None for an
+        array.
+    formula, exog_names, named
+        As in `Source`.
+    """
+
+    response: Response
+    factors: tuple[Factor, ...]
+    columns: tuple[Column, ...]
+    terms: tuple[str, ...]
+    variables: dict[str, Variable]
+    missing: str
+    roles: dict[str, str | None]
+    formula: str | None
+    exog_names: list[str] | None
+    named: bool
+
+    @property
+    def response_name(self) -> str:
+        """The response's name."""
+        return self.response.name
+
+    @property
+    def positive_level(self) -> Level | None:
+        """The outcome whose probability is modelled, if there are two."""
+        return self.response.positive_level
+
+    @cached_property
+    def discrete(self) -> Array:
+        """The mask of the columns that have a discrete margin."""
+        return np.array([column.margin != "continuous" for column in self.columns], dtype=bool)
+
+    def find_columns(self, name: str) -> list[int]:
+        """Return the columns that a design column's, a term's or a variable's name stands for."""
+        for names_of in (lambda c: c.name, lambda c: c.term, lambda c: c.variables):
+            found = [j for j, c in enumerate(self.columns) if names_of(c) in (name, (name,))]
+            if found:
+                return found
+        if name in self.terms:
+            raise DataError(f"{name!r} was left out of the model: it is constant or a duplicate.")
+        raise DataError(
+            f"The model has no covariate {name!r}.{did_you_mean(str(name), self.terms)}"
+        )
+
+    def matrix(self, frame: Any, unseen: str = "raise") -> tuple[Array, Array]:
+        """Return the finite design matrix, and the mask of the rows that can be predicted."""
+        table = frame if isinstance(frame, Table) else Table.of(frame)
+        x = np.empty((len(table), len(self.columns)), order="F")
+        complete = np.ones(len(table), dtype=bool)
+        for numbers, columns in groupby(enumerate(self.columns), lambda item: item[1].factors):
+            readings = [self.factors[number].read(table, unseen) for number in numbers]
+            for j, column in columns:
+                x[:, j] = column.values(self.factors, readings)
+            if self.missing != "keep":
+                for reading in readings:
+                    complete &= ~reading.missing
+        return x, complete
+
+    def to_dict(self) -> Json:
+        """Return what JSON must hold."""
+        return {
+            "formula": self.formula,
+            "response": self.response.to_dict(),
+            "factors": [factor.to_dict() for factor in self.factors],
+            "columns": [vars(column) for column in self.columns],
+            "terms": self.terms,
+            "variables": {name: vars(variable) for name, variable in self.variables.items()},
+            "missing": self.missing,
+            "roles": self.roles,
+            "exog_names": self.exog_names,
+            "named": self.named,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Json, functions: dict[str, Any]) -> "Design":
+        """Rebuild a design; `functions` are the user's own, by the names in the formula."""
+        rebuilt = {
+            "response": Response.from_dict(stored["response"], functions),
+            "factors": tuple(Factor.from_dict(factor, functions) for factor in stored["factors"]),
+            "columns": tuple(Column(**_tuples(column)) for column in stored["columns"]),
+            "terms": tuple(stored["terms"]),
+            "variables": {
+                name: Variable(**_tuples(variable))
+                for name, variable in stored["variables"].items()
+            },
+        }
+        return cls(**stored | rebuilt)
+
+
+def _tuples(stored: Json) -> Json:
+    return {key: tuple(item) if isinstance(item, list) else item for key, item in stored.items()}

@@ -1,0 +1,150 @@
+"""A model's request, from a formula or from arrays, in one form."""
+
+import ast
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg.design.expression import Expression
+from copulareg.design.factor import FactorRequest
+from copulareg.design.formula import Formula, quoting_hint
+from copulareg.design.resolve import Lookup, caller_lookup
+from copulareg.design.table import Table, as_series, is_frame, matrix_frame
+from copulareg.exceptions import DataError, FormulaError
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The data, and what the model is to read from them.
+
+    Attributes
+    ----------
+    table : Table
+    response : list of Expression
+        One, or the successes and the failures.
+    terms : list of tuple of FactorRequest
+    formula : str or None
+    exog_names : list of str or None
+        Without a formula, the names of the columns of `exog`, in order.
+    named : bool
+        False if `exog` was a bare array, whose columns were given names here.
+    """
+
+    table: Table
+    response: list[Expression]
+    terms: list[tuple[FactorRequest, ...]]
+    formula: str | None = None
+    exog_names: list[str] | None = None
+    named: bool = True
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, reserved: Iterable[Any] = ()) -> "Source":
+        """Parse a formula. Column names among `reserved` are not covered by a dot."""
+        table, lookup = Table.of(data), caller_lookup()
+        _check_has_rows(table)
+        parsed = Formula(formula, table.names)
+        try:
+            response = [_response(code, table, lookup) for code in parsed.response()]
+            taken = {name for part in response for name in part.variables} | _names(reserved)
+            terms = parsed.terms(name for name in table.names if name not in taken)
+            codes = dict.fromkeys([*(code for term in terms for code in term), *parsed.removed])
+            factors = {code: FactorRequest.parse(code, table, lookup) for code in codes}
+        except KeyError as error:
+            raise _unknown_name(error.args[0], formula, table) from None
+        for part in response:
+            if any(factors[code].expression.code == part.code for term in terms for code in term):
+                raise FormulaError(f"{part.name!r} is on both sides of '~'. Remove it from one.")
+        requests = [tuple(factors[code] for code in term) for term in terms]
+        return cls(table, response, requests, " ".join(formula.strip().splitlines()))
+
+    @classmethod
+    def from_arrays(cls, endog: Any, exog: Any, reserved: Iterable[Any] = ()) -> "Source":
+        """Take every column of `exog` as a term, but for column names among `reserved`."""
+        if isinstance(endog, str):
+            raise TypeError(
+                "endog must hold the response's values. For a formula, use from_formula."
+            )
+        named = is_frame(exog) or isinstance(exog, pd.Series)
+        if isinstance(exog, pd.Series):
+            exog = exog.to_frame("x1" if exog.name is None else exog.name)
+        if named:
+            table = Table.of(exog)
+        else:
+            frame = matrix_frame(exog, "exog")
+            frame.columns = [f"x{j + 1}" for j in range(frame.shape[1])]
+            table = Table(frame, has_index=False)
+        _check_has_rows(table)
+        exog_names, taken = list(table.names), _names(reserved)
+        frame, response = table.frame.copy(deep=False), []
+        for name, column in response_columns(endog, table):
+            if name in table.names and column.array.equals(table.raw(name).array):
+                raise DataError(f"The response {name!r} is also a column of exog. Drop it there.")
+            while name in frame.columns:
+                name += "_"
+            frame[name] = column.array.copy()
+            response.append(Expression.of_column(name))
+        terms: list[tuple[FactorRequest, ...]] = [
+            (FactorRequest.of(Expression.of_column(name)),)
+            for name in exog_names
+            if name not in taken
+        ]
+        return cls(Table(frame, table.has_index), response, terms, None, exog_names, named)
+
+
+def response_columns(endog: Any, table: Table) -> list[tuple[str, pd.Series]]:
+    """Return the name and the values of each column of `endog`, matched to the table's rows."""
+    if not is_frame(endog) and np.ndim(endog) == 1:
+        series = as_series(endog, "endog")
+        return [("y" if series.name is None else str(series.name), table.aligned(endog, "endog"))]
+    frame = Table.of(endog).frame if is_frame(endog) else matrix_frame(endog, "endog")
+    if frame.shape[1] not in (1, 2):
+        raise DataError(
+            f"endog has {frame.shape[1]} columns. It must have one, or two for successes and "
+            "failures. The response comes first: (endog, exog)."
+        )
+    defaults = ["y"] if frame.shape[1] == 1 else ["successes", "failures"]
+    by_label = isinstance(endog, pd.DataFrame)
+    return [
+        (name, table.aligned(column if by_label else column.array, "endog"))
+        for name, (_, column) in zip(
+            frame.columns if is_frame(endog) else defaults, frame.items(), strict=True
+        )
+    ]
+
+
+def _response(code: str, table: Table, lookup: Lookup) -> Expression:
+    match None if code.isidentifier() else ast.parse(code, mode="eval").body:
+        case ast.Call(func=ast.Name(id="C")):
+            raise FormulaError(
+                f"The response needs no C(), in {code!r}. A two-valued response models its second "
+                "level; to choose the level, write I(y == 'level')."
+            )
+        case ast.Call(func=ast.Name(id="cbind")):
+            raise FormulaError("Write a two-column response as 'successes + failures ~ ...'.")
+    return Expression.parse(code, table, lookup)
+
+
+def _names(arguments: Iterable[Any]) -> set[str]:
+    return {argument for argument in arguments if isinstance(argument, str)}
+
+
+def _check_has_rows(table: Table) -> None:
+    if not len(table):
+        raise DataError("The data are empty: they have no rows.")
+
+
+def _unknown_name(name: str, formula: str, table: Table) -> FormulaError:
+    containing = [column for column in table.names if name in column]
+    if hint := quoting_hint(formula, containing):
+        return FormulaError(f"The data have no column {name!r}.{hint}")
+    if f"{name}(" not in formula:
+        return FormulaError(table.describe_unknown(name))
+    hint = f" Did you mean np.{name}?" if hasattr(np, name) else ""
+    if name == "offset":
+        hint = " Give an offset with the offset= argument."
+    elif name in ("C", "factor", "as.factor"):
+        hint = " Write a factor as C(x), with C outermost."
+    return FormulaError(f"The formula calls {name!r}, but no such function is defined.{hint}")

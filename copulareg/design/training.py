@@ -1,0 +1,172 @@
+"""From a request to the design and the training sample."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import check_choice
+from copulareg._typing import Array
+from copulareg.boosting.sample import Sample
+from copulareg.design.columns import Overrides, build_matrix, describe_variables, term_name
+from copulareg.design.design import Design
+from copulareg.design.response import Response
+from copulareg.design.rows import KeptRows, keep_rows, take_subset, total_offset
+from copulareg.design.source import Source
+from copulareg.design.sufficiency import warn_of_scarce_data, warn_of_separation
+from copulareg.design.table import Table
+from copulareg.design.values import Values
+from copulareg.exceptions import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    """The rows that a model is fitted to: all that `remove_data` drops.
+
+    Attributes
+    ----------
+    sample : Sample
+    table : Table
+        The caller's data, at the rows in use.
+    n_dropped : int
+        The number of rows lost to missing values.
+    named : bool
+        Whether results carry the caller's index.
+    """
+
+    sample: Sample
+    table: Table
+    n_dropped: int
+    named: bool
+    _variables: dict[str, Values | int]  # an int is the column of the sample that holds it
+
+    @property
+    def index(self) -> pd.Index:
+        """The caller's labels of the rows in use."""
+        return self.table.index
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """The variables that the covariates and the response are made from, in plain form."""
+        columns = {
+            name: self.sample.x[:, values] if isinstance(values, int) else values
+            for name, values in self._variables.items()
+        }
+        return pd.DataFrame(columns).set_axis(self.index)
+
+    def labelled(self, values: Array, name: str | None = None) -> Any:
+        """Return one value for each row in the form that the caller's data had."""
+        return pd.Series(values, self.index, name=name, copy=True) if self.named else values.copy()
+
+    def group_codes(self, groups: Any) -> Array:
+        """Return a number from 0 for the group of each row, from labels or a column name."""
+        codes, _ = pd.factorize(self.table.aligned(groups, "groups"), sort=True)
+        if (codes < 0).any():
+            raise DataError(f"groups is missing in {(codes < 0).sum():,} rows. Give each a group.")
+        return codes
+
+
+def prepare(
+    source: Source,
+    *,
+    family: Any = None,
+    discrete: Any = (),
+    continuous: Any = (),
+    roles: dict[str, Any] | None = None,
+    missing: str = "drop",
+    subset: Any = None,
+    vine_response: bool = False,
+) -> tuple[Design, TrainingData]:
+    """Check the data, learn the design and build the training sample.
+
+    `roles` holds the offset, exposure and weights that were given, by argument name. With
+    `vine_response` the response is itself a variable of a vine: it may have ordered levels, and
+    `discrete` and `continuous` may name it.
+    """
+    check_choice("missing", missing, ("drop", "raise", "keep"))
+    roles, overrides = roles or {}, Overrides(discrete, continuous)
+    requests = list(dict.fromkeys(request for term in source.terms for request in term))
+    table = take_subset(source.table, subset)
+    rows = keep_rows(table, source.response, (r.expression for r in requests), roles, missing)
+    response = Response.learn(source.response, rows.table, family, vine_response)
+    if vine_response and (choice := overrides.choice(response.name)):
+        response = replace(response, is_discrete=choice == "discrete")
+    rows, y, trials = read_response(response, rows)
+    _check_varies(response, y, rows)
+
+    factors = [request.learn(rows.table) for request in requests]
+    position = {request: number for number, request in enumerate(requests)}
+    terms = [tuple(position[request] for request in term) for term in source.terms]
+    x, columns = build_matrix(rows.table, factors, terms, rows.incomplete, overrides)
+    design = Design(
+        response=response,
+        factors=tuple(factors),
+        columns=tuple(columns),
+        terms=tuple(term_name(factors, term) for term in terms),
+        variables=describe_variables(rows.table, factors, columns, overrides),
+        missing=missing,
+        roles={role: given if isinstance(given, str) else None for role, given in roles.items()},
+        formula=source.formula,
+        exog_names=source.exog_names,
+        named=source.named,
+    )
+    sample = make_sample(design, x, y, trials, rows)
+    warn_of_scarce_data(design, sample)
+    warn_of_separation(design, sample)
+    variables = _own_variables(design, rows)
+    return design, TrainingData(sample, rows.table, rows.n_dropped, source.named, variables)
+
+
+def read_response(response: Response, rows: KeptRows) -> tuple[KeptRows, Array, Array]:
+    """Return the rows that have any trials, with their response and number of trials."""
+    y, trials = response.read(rows.table)
+    tried = trials > 0
+    if not tried.any():
+        raise DataError(f"The response {response.name!r} has no trials: every count is zero.")
+    return rows.take(tried), y[tried], trials[tried]
+
+
+def make_sample(design: Design, x: Array, y: Array, trials: Array, rows: KeptRows) -> Sample:
+    """Return the arrays that the numeric core works on."""
+    ones = np.ones(len(y))
+    return Sample(
+        x=x,
+        discrete=design.discrete,
+        y=y,
+        offset=total_offset(rows.roles, len(y)),
+        freq_weights=rows.roles.get("freq_weights", ones),
+        var_weights=rows.roles.get("var_weights", ones),
+        trials=trials,
+    )
+
+
+def _check_varies(response: Response, y: Array, rows: KeptRows) -> None:
+    if y.min() == y.max():
+        value = f"{y[0]:g}" if response.levels is None else repr(response.levels[int(y[0])])
+        where = "the only row (one sample)" if len(y) == 1 else f"all {len(y):,} rows"
+        lost = f" ({rows.n_dropped:,} more have missing values)" if rows.n_dropped else ""
+        raise DataError(
+            f"The response {response.name!r} is constant: it is {value} in {where}{lost}, "
+            "so there is nothing to model."
+        )
+
+
+def _own_variables(design: Design, rows: KeptRows) -> dict[str, Values | int]:
+    """Return the variables, safe from later changes by the caller, copying as little as can be."""
+    in_matrix: dict[str, Values | int] = {
+        column.variables[0]: j
+        for j, column in enumerate(design.columns)
+        if column.parts == (0,)
+        and (factor := design.factors[column.factors[0]]).expression.is_column
+        and factor.levels is None
+        and column.variables[0] not in rows.incomplete
+    }
+    names = [*design.variables, *(v for part in design.response.parts for v in part.variables)]
+    return {name: in_matrix[name] if name in in_matrix else _copy(rows, name) for name in names}
+
+
+def _copy(rows: KeptRows, name: str) -> Values:
+    values = rows.table[name]
+    return values.array.copy() if isinstance(values, pd.Series) else values.copy()

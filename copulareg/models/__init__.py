@@ -1,0 +1,1 @@
+"""The public model classes, and their results."""

@@ -1,0 +1,37 @@
+"""Opening a saved model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from copulareg._keywords import checked_keywords
+from copulareg.models.boost_results import CopulaBoostResults
+from copulareg.models.regression import CopulaRegressionResults
+from copulareg.storage import read_model
+from copulareg.storage.document import FilePath
+
+
+@checked_keywords
+def load(path: FilePath, functions: Mapping[str, Any] | None = None, family: Any = None) -> Any:
+    """Open a model that ``results.save(path)`` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+    functions : dict, optional
+        Your own functions that the formula calls, by the names that it uses for them.
+    family : statsmodels family, optional
+        The model's family, if that or its link is a class of your own.
+
+    Returns
+    -------
+    CopulaBoostResults or CopulaRegressionResults
+        With the same predictions, tables and summary as were saved, and no training rows.
+
+    Raises
+    ------
+    ModelFileError
+        If the file is not a model, is damaged or too new, or needs a function or a family.
+    """
+    if functions is not None and not isinstance(functions, Mapping):
+        raise TypeError("functions must be a dict by name, such as {'f': f}.")
+    return read_model(path, [CopulaBoostResults, CopulaRegressionResults], functions or {}, family)

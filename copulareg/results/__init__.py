@@ -1,0 +1,1 @@
+"""Fitted models in the user's terms: predictions, figures of fit and tables."""

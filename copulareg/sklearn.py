@@ -1,0 +1,229 @@
+"""scikit-learn estimators for copula boosting. They need the ``sklearn`` extra."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+try:
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
+    from sklearn.utils import check_array, check_random_state
+    from sklearn.utils.multiclass import check_classification_targets
+    from sklearn.utils.validation import (
+        check_consistent_length,
+        check_is_fitted,
+        column_or_1d,
+        validate_data,
+    )
+except ImportError as error:
+    raise ImportError(
+        "copulareg.sklearn needs scikit-learn 1.6 or later: pip install scikit-learn"
+    ) from error
+
+from copulareg._keywords import check_choice
+from copulareg._typing import Array
+from copulareg.design.families import is_binomial
+from copulareg.design.table import Table
+from copulareg.models.boost import CopulaBoost
+
+__all__ = ["CopulaBoostClassifier", "CopulaBoostRegressor"]
+
+_MODEL_PARAMETERS = ("discrete", "continuous", "margins", "missing")
+_OWN_PARAMETERS = ("family", "unseen", "random_state")
+
+_SHARED_DOC = """
+
+    Parameters
+    ----------
+    family : statsmodels family or str
+    method, n_components, n_covariates, learning_rate, copulas, stopping, cv, criterion, \
+max_components, n_jobs
+        As in `copulareg.CopulaBoost.fit`.
+    discrete, continuous, margins
+        As in `copulareg.CopulaBoost`. The columns of an array are named x1, x2, ...
+    missing : {"keep", "raise"}
+        Whether missing covariates are learnt from, or are an error.
+    unseen : {"raise", "missing"}
+        What a factor level that `fit` did not see gives.
+    random_state : int, RandomState or None
+        The seed of the fit.
+
+    Attributes
+    ----------
+    results_ : CopulaBoostResults
+        The summary, tables, effects and plots.
+    feature_importances_ : ndarray
+        Each feature's share of the gain in log-likelihood.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        If `fit` was given a frame.
+    """
+
+
+class _CopulaBoostEstimator(BaseEstimator):
+    def __init__(
+        self,
+        *,
+        family: Any = None,
+        method: str = "newton",
+        n_components: int | None = None,
+        n_covariates: int = 3,
+        learning_rate: float | None = None,
+        copulas: Any = None,
+        stopping: str = "cv",
+        cv: Any = 5,
+        criterion: str = "loglike",
+        max_components: int | None = None,
+        discrete: Any = (),
+        continuous: Any = (),
+        margins: str = "auto",
+        missing: str = "keep",
+        unseen: str = "raise",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.family = family
+        self.method = method
+        self.n_components = n_components
+        self.n_covariates = n_covariates
+        self.learning_rate = learning_rate
+        self.copulas = copulas
+        self.stopping = stopping
+        self.cv = cv
+        self.criterion = criterion
+        self.max_components = max_components
+        self.discrete = discrete
+        self.continuous = continuous
+        self.margins = margins
+        self.missing = missing
+        self.unseen = unseen
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "keep"
+        return tags
+
+    @property
+    def feature_importances_(self) -> Array:
+        check_is_fitted(self)
+        return self.results_.importance()[list(self.results_._design.terms)].to_numpy(copy=True)
+
+    def _features(self, features: Any, reset: bool) -> Any:
+        """Return an array checked as scikit-learn does, or a frame with its dtypes intact."""
+        if not hasattr(features, "columns"):
+            finite = "allow-nan" if self.missing == "keep" else True
+            return validate_data(self, features, reset=reset, ensure_all_finite=finite)
+        validate_data(self, features, reset=reset, skip_check_array=True)
+        frame = Table.of(features).frame
+        if not reset:  # the names are checked; without names, position counts
+            frame.columns = self.results_._design.exog_names
+        return frame
+
+    def _target(self, y: Any, dtype: Any) -> Array:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None"
+            )
+        return column_or_1d(check_array(y, ensure_2d=False, dtype=dtype, input_name="y"), warn=True)
+
+    def _fit(self, features: Any, y: Any, family: Any, sample_weight: Any, groups: Any) -> Self:
+        check_choice("missing", self.missing, ("keep", "raise"))
+        check_choice("unseen", self.unseen, ("raise", "missing"))
+        check_consistent_length(features, y)
+        options = {
+            name: value
+            for name, value in self.get_params(deep=False).items()
+            if name not in _OWN_PARAMETERS
+        }
+        model = CopulaBoost(
+            y,
+            features,
+            family=family if self.family is None else self.family,
+            freq_weights=_by_position(sample_weight),
+            **{name: options.pop(name) for name in _MODEL_PARAMETERS},
+        )
+        if is_classifier(self) and not is_binomial(model.family):
+            raise ValueError("A classifier's family must be Binomial, with any link.")
+        seed = self.random_state
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        self.results_ = model.fit(seed=seed, groups=_by_position(groups), **options)
+        return self
+
+    def _predict(self, features: Any, which: str) -> Array:
+        check_is_fitted(self)
+        features = self._features(features, reset=False)
+        values = np.array(self.results_.predict(features, which=which, unseen=self.unseen))
+        if np.isnan(values).any():
+            raise ValueError('X has missing values or unseen levels, which need missing="keep".')
+        return values
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "results_")
+
+
+class CopulaBoostRegressor(RegressorMixin, _CopulaBoostEstimator):
+    __doc__ = "Copula boosting for a numeric target; Gaussian by default." + _SHARED_DOC
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit the model; `sample_weight` are frequency weights, and `groups` stay in one fold."""
+        features = self._features(X, reset=True)
+        return self._fit(features, self._target(y, np.float64), "gaussian", sample_weight, groups)
+
+    def predict(self, X: Any) -> Array:
+        """Return the mean of each row."""
+        return self._predict(X, "mean")
+
+
+class CopulaBoostClassifier(ClassifierMixin, _CopulaBoostEstimator):
+    __doc__ = "Copula boosting for two classes; logistic by default." + _SHARED_DOC
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit the model; `sample_weight` are frequency weights, and `groups` stay in one fold."""
+        features, y = self._features(X, reset=True), self._target(y, None)
+        check_classification_targets(y)
+        classes, codes = np.unique(y, return_inverse=True)
+        if len(classes) > 2:
+            raise ValueError(
+                f"Only binary classification is supported, but y has {len(classes)} classes. "
+                "Wrap the classifier in OneVsRestClassifier."
+            )
+        weighted = codes
+        if sample_weight is not None and np.shape(weights := np.asarray(sample_weight)) == y.shape:
+            weighted = codes[weights != 0]
+        if len(np.unique(weighted)) == 1:
+            raise ValueError("y has only one class among the rows with weight, but needs two.")
+        self.classes_ = classes
+        labels = pd.Categorical.from_codes(codes, classes.astype(object))
+        return self._fit(features, labels, "binomial", sample_weight, groups)
+
+    def decision_function(self, X: Any) -> Array:
+        """Return the linear predictor, less its value at probability one half."""
+        return self._predict(X, "linear") - self.results_.family.link(np.array([0.5]))
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the probability of each class, in the order of `classes_`."""
+        second = self._predict(X, "mean")
+        return np.column_stack([1 - second, second])
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the logarithm of `predict_proba`."""
+        return np.log(self.predict_proba(X))
+
+    def predict(self, X: Any) -> Array:
+        """Return the more probable class of each row."""
+        is_second = self._predict(X, "mean") > 0.5
+        return self.classes_[is_second.astype(int)]
+
+
+def _by_position(values: Any) -> Any:
+    """Drop a Series' index, as scikit-learn matches rows by position."""
+    return values if values is None or np.isscalar(values) else np.asarray(values)

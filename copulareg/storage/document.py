@@ -1,0 +1,114 @@
+"""The file itself: strict JSON with a format version and a checksum, written atomically."""
+
+import hashlib
+import json
+import math
+import os
+import shutil
+import uuid
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from copulareg._typing import Json
+from copulareg.exceptions import ModelFileError
+
+FORMAT = "copulareg"
+FORMAT_VERSION = 1
+
+_NOT_FINITE = (
+    "not a finite number"  # the key that stands in for NaN and infinities, as JSON has none
+)
+
+FilePath = str | os.PathLike[str]
+
+
+def write_document(path: FilePath, model: Json) -> None:
+    """Write a model so that the path holds either the whole new file or the old one."""
+    model = _to_json(model)
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": _package_version(),
+        "checksum": checksum(model),
+        "model": model,
+    }
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save to {os.fspath(path)!r}: its folder does not exist.")
+    if target.exists() and not target.is_file():
+        raise ModelFileError(f"Cannot save to {os.fspath(path)!r}: it is not a regular file.")
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with temporary.open("x", encoding="ascii") as file:
+            file.write(json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read_document(path: FilePath) -> Json:
+    """Return the model in a file, having checked that the file is ours, whole and not too new."""
+    content, name = Path(path).expanduser().read_bytes(), repr(os.fspath(path))
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError):
+        if FORMAT.encode() in content[:40] and content.lstrip().startswith(b"{"):
+            raise ModelFileError(f"{name} is truncated or damaged: its JSON breaks off.") from None
+        hint = " It looks like a pickle, which load() never opens." * content.startswith(b"\x80")
+        cause = "not JSON" if content else "empty"
+        raise ModelFileError(f"{name} is not a copulareg model: it is {cause}.{hint}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ModelFileError(f"{name} is not a copulareg model, but some other JSON.")
+    number = document.get("format_version")
+    if type(number) is not int or number < 1:
+        raise ModelFileError(f"{name} is damaged: its format version is {number!r}.")
+    if number > FORMAT_VERSION:
+        raise ModelFileError(
+            f"{name} has format version {number}, from a newer copulareg "
+            f"({document.get('written_by')}); this one reads up to version {FORMAT_VERSION}. "
+            "Upgrade copulareg."
+        )
+    if document.get("checksum") != checksum(document.get("model")):
+        raise ModelFileError(f"{name} is damaged or was edited: its checksum does not match.")
+    return _from_json(document["model"])
+
+
+def checksum(model: Any) -> str:
+    """Return a digest of the content, which indenting the file does not change."""
+    return hashlib.sha256(json.dumps(model, separators=(",", ":")).encode()).hexdigest()
+
+
+def _package_version() -> str:
+    try:
+        return version("copulareg")
+    except PackageNotFoundError:
+        return "unknown"
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else {_NOT_FINITE: repr(value)}
+    if isinstance(value, dict):
+        return {key: _to_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_to_json(item) for item in value]
+    return value
+
+
+def _from_json(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_from_json(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if len(value) == 1 and value.get(_NOT_FINITE) in ("nan", "inf", "-inf"):
+        return float(value[_NOT_FINITE])
+    return {key: _from_json(item) for key, item in value.items()}
