@@ -133,16 +133,16 @@ class Loss:
         room = mu * (1 - mu) if self.is_binomial else mu
         return float(abs(self.family.link.deriv(np.array([mu]))[0] * room))
 
-    def weighted_deviance(self, y: Array, eta: Array, weights: Array) -> float:
-        """Return the deviance of the given rows."""
-        mu = self.mean(eta)
+    def staged_deviance(self, y: Array, etas: Array, weights: Array) -> list[float]:
+        """Return the deviance for each row of `etas`."""
+        mu = self.mean(etas)
         if type(self.family) is families.Binomial and ((y == 0) | (y == 1)).all():
-            return float(-2 * (weights * np.log(np.abs(1 - y - mu))).sum())
-        return float(self.family.deviance(y, mu, var_weights=weights))
+            return (-2 * (weights * np.log(np.abs(1 - y - mu))).sum(axis=1)).tolist()
+        return [float(self.family.deviance(y, means, var_weights=weights)) for means in mu]
 
     def deviance(self, sample: Sample, eta: Array) -> float:
         """Return the deviance of a sample."""
-        return self.weighted_deviance(sample.y, eta, sample.weights)
+        return self.staged_deviance(sample.y, eta[None], sample.weights)[0]
 
     def scale(self, sample: Sample, eta: Array, df: float = 1.0) -> float:
         """Return Pearson's estimate of the dispersion, or 1 where the family fixes it."""

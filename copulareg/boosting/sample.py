@@ -7,6 +7,8 @@ import numpy as np
 
 from copulareg._typing import Array
 
+_PER_ROW = ("x", "y", "offset", "freq_weights", "var_weights", "trials")
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -52,5 +54,13 @@ class Sample:
 
     def take(self, rows: Array) -> "Sample":
         """Return the given rows, which may repeat."""
-        per_row = ("x", "y", "offset", "freq_weights", "var_weights", "trials")
-        return replace(self, **{name: getattr(self, name)[rows] for name in per_row})
+        return replace(self, **{name: getattr(self, name)[rows] for name in _PER_ROW})
+
+    def followed_by(self, other: "Sample") -> "Sample":
+        """Return the rows of both samples."""
+        pairs = {name: (getattr(self, name), getattr(other, name)) for name in _PER_ROW}
+        return replace(self, **{name: np.concatenate(pair) for name, pair in pairs.items()})
+
+    def without_covariates(self) -> "Sample":
+        """Return the sample with an empty design, which is cheap to take rows from."""
+        return replace(self, x=self.x[:, :0], discrete=self.discrete[:0])

@@ -1,0 +1,88 @@
+"""An intercept and a list of components: the fitted model, which knows nothing of fitting."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from copulareg._typing import Array, Json
+from copulareg.vine.edge import Edge
+
+
+class Component(Protocol):
+    """A D-vine that adds ``weight * mean(x) + shift`` to the linear predictor."""
+
+    @property
+    def covariates(self) -> tuple[int, ...]:
+        """Design columns, in the vine's order."""
+
+    @property
+    def weight(self) -> float:
+        """The multiplier of the conditional mean."""
+
+    @property
+    def shift(self) -> float:
+        """The change in the intercept that came with the component."""
+
+    def mean(self, x: Array) -> Array:
+        """Return E[S | x] for rows of the whole design."""
+
+    def edges(self) -> list[Edge]:
+        """Describe the pair-copulas, tree by tree."""
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The additive model on the link scale; each method has a subclass.
+
+    Attributes
+    ----------
+    start : float
+        The intercept of the model without components.
+    components : sequence of Component
+    """
+
+    start: float
+    components: Sequence[Component]
+
+    def __len__(self) -> int:
+        return len(self.components)
+
+    @property
+    def shifts(self) -> Array:
+        """The change in the intercept at each component."""
+        return np.array([component.shift for component in self.components])
+
+    @property
+    def intercept(self) -> float:
+        """The intercept after all components."""
+        return self.start + float(self.shifts.sum())
+
+    def predict(self, x: Array) -> Array:
+        """Return the linear predictor, without an offset."""
+        return self.intercept + self.grouped(x, np.zeros(len(self), dtype=int), 1)[:, 0]
+
+    def grouped(self, x: Array, groups: Array, n_groups: int) -> Array:
+        """Return sums of weighted means; component m goes to column ``groups[m]``, unless -1."""
+        sums = np.zeros((len(x), n_groups))
+        for component, group in zip(self.components, groups, strict=True):
+            if group >= 0:
+                sums[:, group] += component.weight * component.mean(x)
+        return sums
+
+    def steps(self, x: Array) -> Iterator[list[Array]]:
+        """Yield each component's addition to the linear predictor, last in a list.
+
+        Where edges are estimated on the loss, the vine cut after each earlier covariate precedes.
+        """
+        for component in self.components:
+            yield [component.weight * component.mean(x) + component.shift]
+
+    def truncate(self, n_components: int) -> Self:
+        """Return the model with its first components only."""
+        return replace(self, components=self.components[:n_components])
+
+    def to_dict(self) -> Json:
+        """Return the model as plain values."""
+        raise NotImplementedError

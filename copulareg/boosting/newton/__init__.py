@@ -1,0 +1,1 @@
+"""The Newton method: response edges estimated on the loss."""

@@ -1,0 +1,155 @@
+"""The Newton method's fitted model: its vines packed into arrays, and their predictor."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from copulareg._jit import row_kernel
+from copulareg._typing import Array, Json
+from copulareg.boosting.ensemble import Ensemble
+from copulareg.margins.scores import ScoreMargins
+from copulareg.vine.edge import Edge
+from copulareg.vine.newton.describe import describe
+from copulareg.vine.newton.evaluate import add_scaled, vine_mean
+from copulareg.vine.newton.record import LINK, vine_from_list, vine_to_list
+from copulareg.vine.newton.shapes import Tables, tables
+
+_CHUNK_ROWS = 4096
+_CHUNK_CELLS = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class NewtonComponent:
+    """One vine whose first variable is standard normal, with its weight."""
+
+    vine: Array
+    margins: ScoreMargins
+    weight: float
+    shift: float
+
+    @property
+    def covariates(self) -> tuple[int, ...]:
+        """Design columns, in the vine's order."""
+        return tuple((self.vine["score"] // 2).tolist())
+
+    def mean(self, x: Array) -> Array:
+        """Return E[S | x] for rows of the whole design."""
+        return _mean(self.vine, self.margins.transform(x, np.array(self.covariates)))
+
+    def edges(self) -> list[Edge]:
+        """Describe the pair-copulas, tree by tree."""
+        return describe(self.vine, self.margins)
+
+
+@dataclass(frozen=True, eq=False)
+class PackedComponents(Sequence[NewtonComponent]):
+    """Components as parallel arrays; vine m is ``links[m, :sizes[m]]``."""
+
+    margins: ScoreMargins
+    links: Array
+    sizes: Array
+    weights: Array
+    shifts: Array
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, m: Any) -> Any:
+        if isinstance(m, int | np.integer):
+            vine = self.links[m, : self.sizes[m]]
+            return NewtonComponent(vine, self.margins, float(self.weights[m]), float(self.shifts[m]))
+        return replace(self, **{name: getattr(self, name)[m] for name in _PER_COMPONENT})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["PackedComponents"]) -> "PackedComponents":
+        """Join components that share their margins."""
+        joined = (np.concatenate([getattr(part, name) for part in parts]) for name in _PER_COMPONENT)
+        return cls(parts[0].margins, *joined)
+
+
+_PER_COMPONENT = ("links", "sizes", "weights", "shifts")
+
+
+@dataclass(frozen=True)
+class NewtonEnsemble(Ensemble):
+    """An ensemble that predicts in one kernel, a chunk of rows at a time."""
+
+    components: PackedComponents
+
+    @property
+    def shifts(self) -> Array:
+        """The change in the intercept at each component."""
+        return self.components.shifts
+
+    def grouped(self, x: Array, groups: Array, n_groups: int) -> Array:
+        """Return sums of weighted means; component m goes to column ``groups[m]``, unless -1."""
+        groups = np.asarray(groups, dtype=np.int64)
+        packed, groups = self.components[groups >= 0], groups[groups >= 0]
+        in_use = np.arange(packed.links.shape[1]) < packed.sizes[:, None]
+        columns = np.unique(packed.links["score"][in_use] // 2)
+        sums = np.empty((len(x), n_groups))
+        chunk = int(np.clip(_CHUNK_CELLS // max(x.shape[1], n_groups, 1), 512, _CHUNK_ROWS))
+        for start in range(0, len(x), chunk):
+            scores = packed.margins.transform(x[start : start + chunk], columns)
+            part = np.zeros((n_groups, scores.shape[1]))
+            _add_means(packed.links, packed.sizes, packed.weights, groups, tables(), scores, part)
+            sums[start : start + chunk] = part.T
+        return sums
+
+    def steps(self, x: Array) -> Iterator[list[Array]]:
+        """Yield each component's addition, after that of its vine cut at each earlier covariate."""
+        scores = self.components.margins.transform(x)
+        for component in self.components:
+            means = [_mean(component.vine[: k + 1], scores) for k in range(len(component.vine))]
+            # Cut vines get the level of the whole one, so that a gain is not a change of intercept.
+            levels = [component.weight * (means[-1].mean() - mean.mean()) for mean in means]
+            yield [
+                component.weight * mean + (component.shift + level)
+                for mean, level in zip(means, levels, strict=True)
+            ]
+
+    def to_dict(self) -> Json:
+        """Return the model as plain values."""
+        packed = self.components
+        return {
+            "start": self.start,
+            "n_covariates": packed.links.shape[1],
+            "margins": packed.margins.to_dict(),
+            "components": [
+                {"weight": one.weight, "shift": one.shift, "vine": vine_to_list(one.vine)}
+                for one in packed
+            ],
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> "NewtonEnsemble":
+        """Rebuild the model from `to_dict`."""
+        margins, components = ScoreMargins.from_dict(stored["margins"]), stored["components"]
+        links = np.zeros((len(components), stored["n_covariates"]), dtype=LINK)
+        for row, component in zip(links, components, strict=True):
+            vine = vine_from_list(component["vine"], len(margins.kinds))
+            row[: len(vine)] = vine
+        sizes = np.array([len(component["vine"]) for component in components], dtype=np.int64)
+        weights, shifts = (
+            np.array([component[key] for component in components], dtype=float)
+            for key in ("weight", "shift")
+        )
+        return cls(float(stored["start"]), PackedComponents(margins, links, sizes, weights, shifts))
+
+
+def _mean(vine: Array, scores: Array) -> Array:
+    values = np.empty(scores.shape[1], dtype=np.float32)
+    vine_mean(vine, tables(), scores, values)
+    return values.astype(float)
+
+
+@row_kernel
+def _add_means(
+    links: Array, sizes: Array, weights: Array, groups: Array, maps: Tables, scores: Array, out: Array
+) -> None:
+    values = np.empty(scores.shape[1], np.float32)
+    for m in range(len(sizes)):
+        vine_mean(links[m, : sizes[m]], maps, scores, values)
+        add_scaled(values, weights[m], 0.0, out[groups[m]])

@@ -1,0 +1,107 @@
+"""One boosting run: the loop and the bookkeeping that both methods share."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.stats import rankdata
+
+from copulareg._typing import Array
+from copulareg.boosting.controls import Controls
+from copulareg.boosting.ensemble import Ensemble
+from copulareg.boosting.loss import Loss
+from copulareg.boosting.sample import Sample
+
+
+class Step(NamedTuple):
+    """What one component did on the training rows.
+
+    Attributes
+    ----------
+    rate : float
+        Its size as a share of the full Newton step.
+    gain : float
+        The full step's gain in twice the log-likelihood, over the dispersion.
+    chance_gain : float
+        The gain that the same search finds in pure noise.
+    """
+
+    rate: float
+    gain: float
+    chance_gain: float
+
+
+class Run(ABC):
+    """A model that grows on the `train` rows of a sample and is scored on its `test` rows.
+
+    Attributes
+    ----------
+    eta : ndarray
+        The linear predictor of every row.
+    steps : list of Step
+    scores : list of float
+        The test rows' total deviance, or their AUC, at 0, 1, ... components.
+    """
+
+    def __init__(
+        self, sample: Sample, loss: Loss, controls: Controls, train: Array, test: Array
+    ) -> None:
+        self.sample, self.loss, self.controls, self.test = sample, loss, controls, test
+        training = sample.without_covariates().take(train)
+        self.n_training = float(training.freq_weights.sum())
+        self.start = loss.fit_shift(training, training.offset)
+        self.eta = sample.offset + self.start
+        self.steps: list[Step] = []
+        self.scores: list[float] = []
+        self._test_y, self._test_weights = sample.y[test], sample.weights[test]
+        self.test_weight = float(self._test_weights.sum())
+        self._record([self.eta[test]])
+
+    @abstractmethod
+    def _add_component(self) -> Step:
+        """Fit one more component and add it to `eta`."""
+
+    @abstractmethod
+    def ensemble(self) -> Ensemble:
+        """Return the model so far."""
+
+    def advance(self, n_components: int) -> Self:
+        """Add components, and return the run so that a worker can send it back."""
+        held_out = []
+        for _ in range(n_components):
+            self.steps.append(self._add_component())
+            held_out.append(self.eta[self.test])
+        self._record(held_out)
+        return self
+
+    def _record(self, held_out: list[Array]) -> None:
+        if not len(self.test) or not held_out:
+            return
+        y, weights = self._test_y, self._test_weights
+        if self.controls.criterion == "auc":
+            self.scores.extend(area_under_curve(y, self.loss.mean(eta), weights) for eta in held_out)
+        else:
+            self.scores.extend(self.loss.staged_deviance(y, np.array(held_out), weights))
+
+    def degrees_of_freedom(self) -> Array:
+        """Return the effective degrees of freedom at 0, 1, ... components.
+
+        A step spends its rate times the part of its gain that chance can explain. Less noise
+        is left to fit as the total nears the number of rows.
+        """
+        spent = np.cumsum([0.0] + [s.rate * min(s.gain, s.chance_gain) for s in self.steps])
+        room = max(self.n_training - 1, 1.0)
+        return 1 - room * np.expm1(-spent / room)
+
+    def information_criterion(self) -> Array:
+        """Return the change in -2 log-likelihood plus twice the degrees of freedom, by stage."""
+        changes = [s.rate * (2 * s.chance_gain - (2 - s.rate) * s.gain) for s in self.steps]
+        return np.cumsum([0.0, *changes])
+
+
+def area_under_curve(y: Array, mean: Array, weights: Array) -> float:
+    """Return the weighted AUC of proportions `y`; ties count half, and one class alone gives 1/2."""
+    tie = rankdata(mean, method="dense") - 1
+    positive, negative = (np.bincount(tie.astype(int), weights * share) for share in (y, 1 - y))
+    pairs = positive.sum() * negative.sum()
+    return float(positive @ (np.cumsum(negative) - negative / 2) / pairs) if pairs else 0.5

@@ -1,0 +1,110 @@
+"""How many components to keep."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+
+from copulareg._parallel import run_jobs
+from copulareg._typing import Array
+from copulareg.boosting.controls import Controls
+from copulareg.boosting.newton import tuning as T
+from copulareg.boosting.run import Run
+from copulareg.boosting.sample import Sample
+
+Split = tuple[Array, Array]
+
+_CHUNK_CELLS = 4_000_000
+_LABELS = {"cv": "cross-validated", "validation": "validation"}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The stopping rule's score at 0, 1, ... components."""
+
+    stopping: str
+    criterion: str
+    score: Array
+
+    @property
+    def n_components(self) -> Array:
+        """The size of the model at each score."""
+        return np.arange(len(self.score))
+
+    @property
+    def label(self) -> str:
+        """The name of the score."""
+        if self.stopping == "ic":
+            return "information criterion"
+        return f"{_LABELS[self.stopping]} {'AUC' if self.criterion == 'auc' else 'deviance'}"
+
+    @property
+    def best(self) -> int:
+        """The smallest size with the best score."""
+        badness = -self.score if self.criterion == "auc" else self.score
+        return int(np.argmax(badness <= badness.min() + 1e-9 * abs(badness[0])))
+
+    @property
+    def still_to_try(self) -> int:
+        """How many more components must fail to improve on the best before the search ends."""
+        return self.best + int(T.TUNING.patience) + self.best // 8 + 1 - len(self.score)
+
+
+def make_folds(sample: Sample, n_folds: int, stratified: bool, seed: int) -> list[Split]:
+    """Deal the rows into folds at random, class by class if `stratified`."""
+    n = len(sample)
+    if not 2 <= n_folds <= n:
+        raise ValueError(f"cv must be from 2 to the number of rows, {n}, not {n_folds}.")
+    order = np.random.default_rng([seed, n]).permutation(n)
+    if stratified:
+        order = order[np.argsort(sample.y[order], kind="stable")]
+    fold = np.empty(n, dtype=int)
+    fold[order] = np.arange(n) % n_folds
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
+
+
+def curve_of(runs: Sequence[Run], controls: Controls) -> Curve:
+    """Pool the runs' scores: mean deviance for each unit of weight, mean AUC, or the criterion."""
+    if controls.stopping == "ic":
+        score = runs[0].information_criterion()
+    elif controls.criterion == "auc":
+        score = np.mean([run.scores for run in runs], axis=0)
+    else:
+        score = np.sum([run.scores for run in runs], axis=0) / sum(run.test_weight for run in runs)
+    return Curve(controls.stopping, controls.criterion, score)
+
+
+def grow(
+    runs: list[Run], wanted: Callable[[list[Run]], int], n_jobs: int | None, bar: Any
+) -> list[Run]:
+    """Advance the runs together until `wanted` asks for no more components."""
+    most = max(_CHUNK_CELLS // len(runs[0].sample), 1)
+    chunk = 16
+    while (missing := wanted(runs)) > 0:
+        started, size = time.perf_counter(), min(missing, chunk, most)
+        workers = n_jobs if len(runs) > 1 else 1
+        runs = run_jobs(methodcaller("advance", size), runs, workers, False, prefer="threads")
+        bar.update(size)
+        # Chunks of about half a second keep the bar moving; they do not affect the result.
+        chunk = max(int(size * 0.5 / (time.perf_counter() - started + 1e-6)), 1)
+    return runs
+
+
+def search(
+    runs: list[Run], controls: Controls, n_jobs: int | None, bar: Any
+) -> tuple[list[Run], Curve]:
+    """Grow the runs until their curve stops improving, or to ``controls.max_components``."""
+    limit, goal = controls.max_components or 0, 0
+
+    def wanted(runs: list[Run]) -> int:
+        nonlocal goal
+        size = len(runs[0].steps)
+        if size == goal:
+            goal = min(size + curve_of(runs, controls).still_to_try, limit)
+        return goal - size
+
+    runs = grow(runs, wanted, n_jobs, bar)
+    return runs, curve_of(runs, controls)

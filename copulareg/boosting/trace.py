@@ -1,0 +1,41 @@
+"""The likelihood of a fitted model, component by component and edge by edge."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.boosting.ensemble import Ensemble
+from copulareg.boosting.loss import Loss
+from copulareg.boosting.newton.ensemble import NewtonEnsemble
+from copulareg.boosting.sample import Sample
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Log-likelihoods on the training rows.
+
+    Attributes
+    ----------
+    llf : ndarray
+        At 0, 1, ... components.
+    edge_gains : list of (list of float) or None
+        For each component, the gain of each response edge, tree by tree; they sum to the
+        component's gain. None where the edges were fitted by maximum likelihood.
+    """
+
+    llf: Array
+    edge_gains: list[list[float] | None]
+
+
+def trace(ensemble: Ensemble, sample: Sample, loss: Loss) -> Trace:
+    """Add the components one at a time, and their edges one at a time."""
+    eta = sample.offset + ensemble.start
+    llf, edge_gains = [loss.loglike(sample, eta)], []
+    for steps in ensemble.steps(sample.x):
+        reached = [loss.loglike(sample, eta + step) for step in steps]
+        on_loss = isinstance(ensemble, NewtonEnsemble)
+        edge_gains.append(np.diff([llf[-1], *reached]).tolist() if on_loss else None)
+        llf.append(reached[-1])
+        eta = eta + steps[-1]
+    return Trace(np.array(llf), edge_gains)

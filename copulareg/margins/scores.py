@@ -1,0 +1,131 @@
+"""Normal scores of the covariates, which is how the Newton method sees its margins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from copulareg._jit import row_kernel
+from copulareg._typing import Array, Json
+
+N_KNOTS = 128
+GAUSSIAN_LIMIT = 5.0
+
+
+@dataclass(frozen=True)
+class ScoreMargins:
+    """Two monotone maps to normal scores for each column, both constant beyond the data.
+
+    Row ``2 * j`` of the scores follows column j's margin: linear between its `knots`.
+    Row ``2 * j + 1`` is its Gaussian margin, for effects that are linear in the column.
+
+    Attributes
+    ----------
+    knots, values : ndarray of shape (p, N_KNOTS)
+        Rising covariate values and their scores; short rows repeat their last entry.
+    moments : ndarray of shape (p, 2)
+        Mean and standard deviation.
+    kinds : tuple of str
+        The margin of row ``2 * j``: "discrete", "empirical" or "gaussian".
+    """
+
+    knots: Array
+    values: Array
+    moments: Array
+    kinds: tuple[str, ...]
+
+    @classmethod
+    def fit(cls, x: Array, discrete: Array, weights: Array, margins: str) -> "ScoreMargins":
+        """Estimate the margins from rows that have the given frequencies."""
+        p = x.shape[1]
+        knots, values, moments = np.empty((p, N_KNOTS)), np.empty((p, N_KNOTS)), np.empty((p, 2))
+        continuous = "gaussian" if margins == "gaussian" else "empirical"
+        kinds = tuple("discrete" if flag else continuous for flag in discrete)
+        for j, kind in enumerate(kinds):
+            levels, codes = np.unique(x[:, j], return_inverse=True)
+            mass = np.bincount(codes, weights) / weights.sum()
+            moments[j] = _mean_and_deviation(levels, mass)
+            if kind == "gaussian":
+                limits = moments[j, 0] + GAUSSIAN_LIMIT * moments[j, 1] * np.array([-1, 1])
+                levels = np.clip(levels[[0, -1]], *limits)
+                scores = (levels - moments[j, 0]) / moments[j, 1]
+            else:
+                levels, scores = _empirical_knots(levels, mass)
+            padded = np.minimum(np.arange(N_KNOTS), len(levels) - 1)
+            knots[j], values[j] = levels[padded], scores[padded]
+        return cls(knots, values, moments, kinds)
+
+    def transform(self, x: Array, columns: Array | None = None) -> Array:
+        """Return single-precision scores of shape (2p, n), filled for `columns` or for all."""
+        scores = np.zeros((2 * x.shape[1], len(x)), dtype=np.float32)
+        for j in range(x.shape[1]) if columns is None else columns:
+            column = np.array(x[:, j], dtype=float)
+            _score_column(column, self.knots[j], self.values[j], self.moments[j], scores, 2 * j)
+        return scores
+
+    def kind(self, score_row: int) -> str:
+        """Name the margin behind a row of the scores."""
+        return "gaussian" if score_row % 2 else self.kinds[score_row // 2]
+
+    def to_dict(self) -> Json:
+        """Return plain lists, without the padding."""
+        sizes = (self.knots < self.knots[:, -1:]).sum(axis=1) + 1
+        return {
+            "kinds": list(self.kinds),
+            "moments": self.moments.tolist(),
+            "knots": [row[:size].tolist() for row, size in zip(self.knots, sizes, strict=True)],
+            "scores": [row[:size].tolist() for row, size in zip(self.values, sizes, strict=True)],
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> "ScoreMargins":
+        """Rebuild the margins from `to_dict`."""
+        p = len(stored["kinds"])
+        knots, values = (
+            np.array([row + row[-1:] * (N_KNOTS - len(row)) for row in stored[key]], dtype=float)
+            for key in ("knots", "scores")
+        )
+        return cls(
+            knots.reshape(p, N_KNOTS),
+            values.reshape(p, N_KNOTS),
+            np.array(stored["moments"], dtype=float).reshape(p, 2),
+            tuple(stored["kinds"]),
+        )
+
+
+def _mean_and_deviation(levels: Array, mass: Array) -> tuple[float, float]:
+    mean = (mass * levels).sum()
+    reach = np.abs(levels - mean).max()  # squares of the raw values could overflow
+    if len(levels) == 1:
+        return mean, 1.0
+    return mean, reach * np.sqrt((mass * ((levels - mean) / reach) ** 2).sum())
+
+
+def _empirical_knots(levels: Array, mass: Array) -> tuple[Array, Array]:
+    """Give each value the mean of a standard normal between its F(x⁻) and F(x)."""
+    upper = np.cumsum(mass)
+    if len(levels) > N_KNOTS:
+        # Closer in the tails, where the score changes fastest; the jitter avoids exact ties.
+        targets = (1 - np.cos(np.linspace(0, np.pi, N_KNOTS))) / 2 - 1e-9
+        kept = np.unique(np.minimum(np.searchsorted(upper, targets), len(levels) - 1))
+        levels, mass, upper = levels[kept], mass[kept], upper[kept]
+    ends = ndtri(np.clip([upper - mass, upper], 1e-15, 1 - 1e-15))
+    density = np.exp(-(ends**2) / 2) / np.sqrt(2 * np.pi)
+    return levels, np.clip((density[0] - density[1]) / np.maximum(mass, 1e-300), *ends)
+
+
+@row_kernel
+def _score_column(
+    x: Array, knots: Array, values: Array, moments: Array, scores: Array, row: int
+) -> None:
+    for i in range(len(x)):
+        value = min(max(x[i], knots[0]), knots[-1])
+        at, step = 0, N_KNOTS // 2
+        while step:
+            at += step * (knots[at + step] < value)
+            step //= 2
+        gap = knots[at + 1] - knots[at]
+        share = (value - knots[at]) / gap if gap > 0 else 0.0
+        scores[row, i] = values[at] + share * (values[at + 1] - values[at])
+        standard = (value - moments[0]) / moments[1]
+        scores[row + 1, i] = min(max(standard, -GAUSSIAN_LIMIT), GAUSSIAN_LIMIT)

@@ -1,0 +1,1 @@
+"""The D-vines of the Newton method: their pair-copulas, tables and evaluation."""
