@@ -3,6 +3,7 @@
 from copulareg import exceptions
 from copulareg.models.boost import CopulaBoost
 from copulareg.models.boost_results import CopulaBoostResults
+from copulareg.models.compare import compare
 from copulareg.reporting.table import Table
 
-__all__ = ["CopulaBoost", "CopulaBoostResults", "Table", "exceptions"]
+__all__ = ["CopulaBoost", "CopulaBoostResults", "Table", "compare", "exceptions"]

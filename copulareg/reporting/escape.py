@@ -95,7 +95,7 @@ def _latex_character(char: str) -> str:
         return _LATEX_SYMBOLS[char]
     if char.isascii():
         return char
-    base, *accents = unicodedata.normalize("NFD", char)
+    base, *accents = list(unicodedata.normalize("NFD", char))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
         return f"\\{_LATEX_ACCENTS[accents[0]]}{{{base}}}"
     # XeLaTeX and LuaLaTeX can set any character; pdfLaTeX would stop, so it gets the code point.

@@ -55,7 +55,7 @@ class Summary(StatsmodelsSummary):
             lines += ["=" * WIDTH, *table._text_lines(WIDTH)]
         lines.append("=" * WIDTH)
         for note in self._notes():
-            lines += textwrap.wrap(note, WIDTH, subsequent_indent="  ")
+            lines += textwrap.wrap(note, WIDTH)
         return "\n".join(line.rstrip() for line in lines)
 
     def as_html(self) -> str:

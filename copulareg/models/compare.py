@@ -1,0 +1,184 @@
+"""Boosting fits and statsmodels GLMs side by side, cross-validated on the same folds."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import checked_keywords
+from copulareg._parallel import run_jobs
+from copulareg._typing import Array
+from copulareg.boosting import stopping
+from copulareg.boosting.fit import Fit, refit
+from copulareg.boosting.loss import Loss
+from copulareg.boosting.sample import Sample
+from copulareg.exceptions import DataError
+from copulareg.models.boost_results import CopulaBoostResults
+from copulareg.models.folds import Splits, make_folds
+from copulareg.reporting import statistics
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A model of either kind; `hold_out` refits it and predicts the test rows of a split."""
+
+    kind: str
+    loss: Loss
+    sample: Sample
+    eta: Array
+    df: float
+    hold_out: Callable[[tuple[Array, Array]], Array]
+
+
+@checked_keywords
+def compare(
+    models: Sequence[Any] | Mapping[str, Any],
+    cv: Any = 5,
+    groups: Any = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> pd.DataFrame:
+    """Set fitted models of the same rows side by side.
+
+    Parameters
+    ----------
+    models : list or dict by name
+        Results of `CopulaBoost`, at least one, and of statsmodels' ``GLM``.
+    cv : int, scikit-learn splitter or None, default 5
+        Every model is refitted on these folds, a boosting fit with its number of components as it
+        stands. None leaves cross-validation out.
+    groups : array, Series or column name, optional
+        Rows that must share a fold. By default, the groups of the first boosting fit.
+    seed, n_jobs, progress
+        As in `CopulaBoost.fit`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model: family, link, nobs, df_model, llf, aic, bic, deviance, and rmse or,
+        for the binomial family, auc and brier; then the same out of fold, as llf_cv and so on.
+
+    Raises
+    ------
+    DataError
+        If the models differ in their rows, response or weights.
+    """
+    if not isinstance(models, Mapping | list | tuple):
+        raise TypeError("models must be a list of fitted results, or a dict of them by name.")
+    fitted = list(models.values() if isinstance(models, Mapping) else models)
+    entries = [_entry(model) for model in fitted]
+    ours = next((model for model in fitted if isinstance(model, CopulaBoostResults)), None)
+    if ours is None:
+        raise ValueError("compare needs at least one CopulaBoost fit among the models.")
+    names = list(models) if isinstance(models, Mapping) else _names(entries)
+    for name, entry in zip(names, entries, strict=True):
+        _check_same_rows(name, entry, ours._data.sample)
+    if cv is None and groups is not None:
+        raise ValueError("groups shapes the folds, so it needs cv.")
+    splits = [] if cv is None else _splits(ours, cv, groups, seed)
+    rows = [_row(entry, splits, n_jobs, progress) for entry in entries]
+    return pd.DataFrame(rows, pd.Index(names, name="model"))
+
+
+def _entry(model: Any) -> _Entry:
+    from statsmodels.genmod.generalized_linear_model import GLMResults
+
+    if isinstance(model, CopulaBoostResults):
+        loss, sample = model._loss, model._data.sample
+        hold_out = partial(_hold_out_boosting, model._fit, loss, sample)
+        return _Entry("CopulaBoost", loss, sample, model._eta, model.df_model + 1, hold_out)
+    if not isinstance(getattr(model, "_results", model), GLMResults):
+        raise TypeError(
+            f"compare takes fitted results of CopulaBoost and of statsmodels' GLM, not "
+            f"{type(model).__name__}. OLS, Logit and Poisson models can be refitted as a GLM."
+        )
+    glm = model.model
+    if glm.exog is None:
+        raise DataError("A GLM has had its data removed, so it cannot be compared. Fit it again.")
+    ones = np.ones(len(glm.endog))
+    offset = sum(np.asarray(part) for part in _offsets(glm)) * ones
+    weights = (np.asarray(w) * ones for w in (glm.freq_weights, glm.var_weights, glm.n_trials))
+    x, y = np.asarray(glm.exog, dtype=float), np.asarray(glm.endog, dtype=float)
+    sample = Sample(x, np.zeros(x.shape[1], dtype=bool), y, offset, *weights)
+    loss, params = Loss(glm.family).bounded(sample), np.asarray(model.params)
+    hold_out = partial(_hold_out_glm, loss, sample)
+    return _Entry("GLM", loss, sample, x @ params + offset, model.df_model + 1.0, hold_out)
+
+
+def _offsets(glm: Any) -> list[Any]:
+    """Return the offset and the exposure, which statsmodels keeps as its logarithm."""
+    return [
+        part for name in ("offset", "exposure") if (part := getattr(glm, name, None)) is not None
+    ]
+
+
+def _names(entries: list[_Entry]) -> list[str]:
+    kinds = [entry.kind for entry in entries]
+    return [
+        f"{kind} {kinds[: i + 1].count(kind)}" if kinds.count(kind) > 1 else kind
+        for i, kind in enumerate(kinds)
+    ]
+
+
+def _check_same_rows(name: str, entry: _Entry, first: Sample) -> None:
+    sample = entry.sample
+    if len(sample) != len(first):
+        raise DataError(
+            f"{name!r} was fitted to {len(sample):,} rows, and another model to {len(first):,}. "
+            "Drop rows with missing values first, then fit every model to those that remain."
+        )
+    # statsmodels models the first of two named outcomes; no figure here depends on which.
+    flipped = entry.loss.is_binomial and np.allclose(sample.y, 1 - first.y)
+    if not (flipped or np.allclose(sample.y, first.y, rtol=1e-6, atol=0)):
+        raise DataError(f"{name!r} has another response, or its rows in another order.")
+    if not np.allclose(sample.weights, first.weights):
+        raise DataError(f"{name!r} has other weights, so its likelihood is not comparable.")
+
+
+def _splits(ours: CopulaBoostResults, cv: Any, groups: Any, seed: int) -> Splits:
+    data = ours._data
+    codes = ours._groups if groups is None else data.group_codes(groups)
+    folds = make_folds(cv, codes, data, seed)
+    if isinstance(folds, int):
+        return stopping.make_folds(data.sample, folds, ours._loss.is_binomial, seed)
+    return folds
+
+
+def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str) -> dict[str, Any]:
+    family, sample = entry.loss.family, entry.sample
+    figures = statistics.scores(entry.loss, sample, entry.eta)
+    llf = figures.pop("llf")
+    row = {"family": type(family).__name__, "link": type(family.link).__name__}
+    row |= {"nobs": len(sample), "df_model": entry.df - 1, "llf": llf}
+    row |= statistics.information_criteria(llf, entry.df, sample.freq_weights.sum()) | figures
+    if splits:
+        total, count = np.zeros((2, len(sample)))
+        etas = run_jobs(entry.hold_out, splits, n_jobs, progress, "compare")
+        for (_, test), eta in zip(splits, etas, strict=True):
+            total[test] += eta
+            count[test] += 1
+        held_out = sample.offset + total / np.where(count > 0, count, np.nan)
+        row |= {f"{k}_cv": v for k, v in statistics.scores(entry.loss, sample, held_out).items()}
+    return row
+
+
+def _hold_out_boosting(fit: Fit, loss: Loss, sample: Sample, split: tuple[Array, Array]) -> Array:
+    train, test = split
+    return refit(fit, sample.take(train), loss, fit.controls.seed).ensemble.predict(sample.x[test])
+
+
+def _hold_out_glm(loss: Loss, sample: Sample, split: tuple[Array, Array]) -> Array:
+    from statsmodels.genmod.generalized_linear_model import GLM
+    from statsmodels.tools.sm_exceptions import DomainWarning
+
+    train = sample.take(split[0])
+    weights = {"freq_weights": train.freq_weights, "var_weights": train.var_weights * train.trials}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DomainWarning)  # the user's own fit has given it
+        params = GLM(train.y, train.x, loss.family, offset=train.offset, **weights).fit().params
+    return sample.x[split[1]] @ params

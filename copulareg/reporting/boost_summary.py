@@ -1,0 +1,161 @@
+"""The one-screen summary of a boosting fit."""
+
+import numpy as np
+
+from copulareg.reporting import statistics
+from copulareg.reporting.labels import Names, listing, number, shorten
+from copulareg.reporting.summary import Facts, Summary, facts_table
+from copulareg.reporting.table import Table
+from copulareg.results.boost import BoostResults
+from copulareg.results.components import PairCopula
+
+_ROWS = 6
+_COMPONENTS_SEARCHED = 200
+_LONGEST_EDGE = 36
+
+
+def summarise(results: BoostResults) -> Summary:
+    """Return the header, margins, leading terms, leading pair-copulas and notes."""
+    tables = [facts_table("Copula Boosting Results", _model(results), _fit(results))]
+    if results._design.columns:
+        tables.append(_margins(results))
+    if results.n_components:
+        tables += [_terms(results), _pair_copulas(results)]
+    return Summary(tables, _notes(results))
+
+
+def _model(results: BoostResults) -> Facts:
+    controls, curve = results._fit.controls, results._fit.curve
+    stopping = "none (size given)"
+    if controls.n_components is None and curve is not None:
+        stopping = curve.label.replace("cross-validated", "CV")
+    rate = "adaptive" if controls.learning_rate is None else f"{controls.learning_rate:g}"
+    return [
+        ("Dep. Variable", results._design.response_name),
+        ("Model Family", _family(results)),
+        ("Link Function", type(results.family.link).__name__),
+        ("Method", controls.method),
+        ("No. Components", str(results.n_components)),
+        ("Max. Covariates", str(controls.n_covariates)),
+        ("Learning Rate", rate),
+        ("Stopping", stopping),
+        ("No. Observations", str(results.nobs)),
+        ("Df Model (eff.)", f"{results._fit.df[-1] - 1:.1f}"),
+    ]
+
+
+def _family(results: BoostResults) -> str:
+    family = results.family
+    parameter = getattr(family, "alpha", getattr(family, "var_power", None))
+    suffix = f"({parameter:.4g})" if isinstance(parameter, int | float) else ""
+    return type(family).__name__ + suffix
+
+
+def _fit(results: BoostResults) -> Facts:
+    known, criteria = statistics.figures(results), statistics.criteria(results)
+    training, held_out = known["training"], known["held_out"]
+    facts = [("Log-Likelihood", number(results.llf, 5))]
+    if held_out:
+        facts.append(("CV Log-Likelihood", number(held_out["llf"], 5)))
+    facts += [
+        ("LL-Null", number(results.llnull, 5)),
+        ("Deviance", number(results.deviance, 5)),
+        ("Pseudo R-squ. (CS)", f"{statistics.pseudo_rsquared(results, 'cs'):.4f}"),
+        ("AIC", number(criteria["aic"], 5)),
+        ("BIC", number(criteria["bic"], 5)),
+    ]
+    if results._loss.has_dispersion:
+        facts.append(("Scale", number(results.scale, 5)))
+    for key, label in (("auc", "AUC"), ("brier", "Brier Score"), ("rmse", "RMSE")):
+        if key in training:
+            facts.append((label, number(training[key])))
+            if held_out and key != "brier":
+                facts.append((f"CV {label}", number(held_out[key])))
+    return facts
+
+
+def _margins(results: BoostResults) -> Table:
+    controls = results._fit.controls
+    continuous = controls.margins
+    if continuous == "auto":
+        continuous = "gaussian" if controls.method == "paper" else "gaussian or empirical"
+    rows = []
+    for kind, margin in (
+        ("continuous", continuous),
+        ("ordinal", "discrete"),
+        ("binary", "bernoulli"),
+    ):
+        if columns := [column for column in results._design.columns if column.margin == kind]:
+            terms = list(dict.fromkeys(column.term for column in columns))
+            rows.append([kind, margin, len(columns), listing(terms, 34)])
+    return Table._of(["variables", "margin", "columns", "terms"], rows, "llrl")
+
+
+def _terms(results: BoostResults) -> Table:
+    table = results.term_table()
+    rows = [
+        [Names.joined(row.covariates, " * "), row.components, row.gain, f"{row.share:.1%}"]
+        for row in table.head(_ROWS).itertuples()
+    ]
+    heading = f"top terms ({len(rows)} of {len(table)})"
+    return Table._of([heading, "components", "gain", "share"], rows, "lrrr")
+
+
+def leading_edges(results: BoostResults) -> list[PairCopula]:
+    """Return the response edge of lowest AIC for each covariate, and each way that it varies."""
+    gains = np.diff(results._trace.llf)
+    best: dict[tuple[str, ...], PairCopula] = {}
+    components, response = results.components, results._design.response_name
+    searched = np.argsort(-gains, kind="stable")[:_COMPONENTS_SEARCHED]
+    edges = [edge for m in searched for edge in components[m].edges if response in edge.pair]
+    for edge in sorted(edges, key=lambda edge: edge.aic):
+        best.setdefault((*edge.pair, *(edge.given if "varying" in edge.form else ())), edge)
+    return list(best.values())
+
+
+def copula_name(edge: PairCopula) -> str:
+    """Return the family with its rotation and form, such as ``clayton 180 folded``."""
+    rotation = [str(edge.rotation)] if edge.rotation else []
+    return " ".join([edge.family, *rotation, *([] if edge.form == "plain" else [edge.form])])
+
+
+def _pair_copulas(results: BoostResults) -> Table:
+    response = results._design.response_name
+    rows = []
+    for edge in leading_edges(results)[:_ROWS]:
+        # The response is in every row, so a long name would only take the covariates' room.
+        pair = [name if name != response or len(name) <= 8 else "(y)" for name in edge.pair]
+        label = Names.edge(pair, edge.given)
+        if len(label) > _LONGEST_EDGE and sum(map(len, edge.given)) > 10:
+            label = Names.edge(pair, [f"{len(edge.given)} more"])
+        parameter = next((f"{value:.3f}" for value in edge.parameters.values()), "")
+        figures = [parameter, f"{edge.tau:.3f}", f"{edge.aic:.1f}"]
+        rows.append([label, edge.component, copula_name(edge), *figures])
+    return Table._of(
+        ["leading pair-copulas", "no.", "family", "param", "tau", "AIC"], rows, "lrlrrr"
+    )
+
+
+def _notes(results: BoostResults) -> list[str]:
+    design, sentences = results._design, []
+    if design.positive_level is not None:
+        event = f"{shorten(design.response_name, 24)} = {shorten(str(design.positive_level), 24)}"
+        sentences.append(f"The mean is P({event}).")
+    if results.family_was_chosen_for_user:
+        sentences.append(f"No family was given: {type(results.family).__name__} was chosen.")
+    if design.roles:
+        sentences.append(f"Fitted with {', '.join(design.roles)}.")
+    if results.n_dropped:
+        sentences.append(f"Rows dropped for missing values: {results.n_dropped}.")
+    if results._fit.capped:
+        sentences.append("The fit was still improving at max_components.")
+    if not results.n_components:
+        sentences.append("The model has no components: it is the intercept alone.")
+    elif results._fit.controls.method == "paper":
+        sentences.append("An edge's AIC is its copula's own.")
+    else:
+        sentences.append("An edge's AIC is conditional: 2k less twice the response's gain from it.")
+    return [
+        " ".join(sentences),
+        "Full tables: term_table(), component_table(), pair_copula_table().",
+    ]

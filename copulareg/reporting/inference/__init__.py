@@ -1,0 +1,1 @@
+"""Effects, their correction for shrinkage, and intervals from refits."""

@@ -1,0 +1,90 @@
+"""What all the plots share: their axes, colours and labels."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.reporting.escape import for_plot, plain
+from copulareg.reporting.labels import shorten
+from copulareg.results.boost import BoostResults
+
+# Okabe and Ito's blue and vermilion, which readers with colour blindness can tell apart.
+BLUE, RED, GREY = "#0072b2", "#d55e00", "#666666"
+
+DETACHED = object()
+"""In place of `ax`: a new figure that pyplot knows nothing of, so no window or cell shows it."""
+
+_LINE_INCHES = 0.16
+
+
+def axes(ax: Any, width: float = 6.4, height: float = 4.2) -> Any:
+    """Return the user's axes, or those of a new figure of this size in inches."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib: pip install 'copulareg[plot]'.") from error
+    if ax is None or ax is DETACHED:
+        new_figure = plt.figure if ax is None else plt.Figure
+        ax = new_figure(figsize=(width, height), layout="constrained").subplots()
+        ax.spines[["top", "right"]].set_visible(False)
+    elif not isinstance(ax, plt.Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    return ax
+
+
+def figure_of(ax: Any) -> Any:
+    """Return the whole figure, even for axes in a subfigure."""
+    return ax.figure.figure
+
+
+def label(text: Any, width: int = 44) -> str:
+    """Return a user's text as one safe line."""
+    return for_plot(shorten(str(text), width))
+
+
+def wrapped(text: str, width: int, max_lines: int = 2) -> str:
+    """Return a user's text as a few safe lines."""
+    lines = textwrap.wrap(plain(text), width)
+    if len(lines) > max_lines:
+        lines[max_lines - 1 :] = [shorten(" ".join(lines[max_lines - 1 :]), width)]
+    return "\n".join(map(for_plot, lines))
+
+
+def term_label(names: Sequence[str], width: int = 44) -> str:
+    """Return a term on one line if it fits, else a line for each covariate."""
+    if len(joined := " * ".join(names)) <= width:
+        return label(joined, width)
+    return "\n* ".join(label(name, width) for name in names)
+
+
+def rows_of(labels: Sequence[str]) -> tuple[Array, float]:
+    """Return a place for each label, spaced by its lines, and the figure's height in inches."""
+    heights = np.array([text.count("\n") + 1.7 for text in labels])
+    return heights.cumsum() - heights / 2, max(1.1 + _LINE_INCHES * heights.sum(), 2.0)
+
+
+def label_rows(ax: Any, places: Array, labels: Sequence[str]) -> None:
+    """Name the rows of a horizontal chart, from the top."""
+    ax.set_yticks(places, labels, fontsize=9)
+    ax.tick_params(axis="y", length=0)
+    if len(places):
+        ax.set_ylim(places[-1] + labels[-1].count("\n") / 2 + 1, -0.15)
+    ax.locator_params(axis="x", nbins=5)
+
+
+def outcome_label(results: BoostResults, which: str) -> str:
+    """Return the name of what is predicted."""
+    design = results._design
+    if which == "linear":
+        return f"Linear predictor ({type(results.family.link).__name__.lower()} link)"
+    if design.positive_level is None:
+        return f"Mean of {design.response_name}"
+    return f"P({design.response_name} = {design.positive_level})"
+
+
+def thinned(n_points: int, most: int) -> Array:
+    """Return evenly spread positions, the first and last among them."""
+    return np.linspace(0, n_points - 1, min(n_points, most)).round().astype(int)

@@ -1,0 +1,90 @@
+"""Plots of what the model is made of: its stopping curve, its gains and one row's terms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg.reporting.inference.refits import check_count
+from copulareg.reporting.labels import number
+from copulareg.reporting.plots import canvas
+from copulareg.results.boost import BoostResults
+
+
+def stopping(results: BoostResults, ax: Any) -> Any:
+    """Draw the stopping rule's score, and mark the model's size."""
+    curve = results._fit.curve
+    if curve is None:
+        raise ValueError(
+            "There is no stopping curve, because n_components was given. Fit without it."
+        )
+    ax = canvas.axes(ax)
+    ax.plot(curve.n_components, curve.score, color=canvas.BLUE)
+    size = results.n_components
+    ax.axvline(size, color=canvas.GREY, linestyle="--", linewidth=1)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    per_row = " per observation" if curve.label.endswith("deviance") else ""
+    ax.set(xlabel="Components", ylabel=curve.label[0].upper() + curve.label[1:] + per_row)
+    ax.set_title(f"The model has {size} component{'' if size == 1 else 's'}", fontsize=10)
+    return canvas.figure_of(ax)
+
+
+def gains(results: BoostResults, top: int, ax: Any) -> Any:
+    """Draw the leading terms' gains in log-likelihood."""
+    check_count("top", top, 1)
+    table = results.term_table()
+    shown = table.head(top)
+    labels = [canvas.term_label(names) for names in shown["covariates"]]
+    places, height = canvas.rows_of(labels)
+    ax = canvas.axes(ax, 7.2, height)
+    bars = ax.barh(places, shown["gain"], height=1.15, color=canvas.BLUE)
+    ax.bar_label(bars, [f"{share:.0%}" for share in shown["share"]], padding=3, fontsize=8)
+    canvas.label_rows(ax, places, labels)
+    ax.margins(x=0.12)
+    ax.set_xlabel("Gain in log-likelihood")
+    ax.set_title(f"{len(shown)} of {len(table)} terms, with shares of the gain", fontsize=10)
+    return canvas.figure_of(ax)
+
+
+def contributions(results: BoostResults, parts: pd.DataFrame, top: int, ax: Any) -> Any:
+    """Draw the steps from the intercept to one row's linear predictor."""
+    check_count("top", top, 1)
+    if len(parts) != 1:
+        raise ValueError(f"Give one row, such as data.iloc[[0]] or a dict, not {len(parts):,}.")
+    row = parts.iloc[0]
+    if row.isna().any():
+        raise ValueError("The row has a missing value, so the model has no prediction for it.")
+    steps = row.iloc[1:]
+    steps = steps.iloc[np.argsort(-steps.abs().to_numpy(), kind="stable")]
+    covariates = results.term_table()["covariates"]
+    labels = [canvas.term_label(covariates.get(term, [term])) for term in steps.index[:top]]
+    values = steps.iloc[:top].tolist()
+    if (n_others := len(steps) - top) > 0:
+        labels.append(f"{n_others} other term{'' if n_others == 1 else 's'}")
+        values.append(steps.iloc[top:].sum())
+    reached = row.iloc[0] + np.cumsum([0.0, *values])
+
+    places, height = canvas.rows_of(labels)
+    ax = canvas.axes(ax, 7.6, height + 0.3)
+    colours = [canvas.RED if value < 0 else canvas.BLUE for value in values]
+    ax.barh(places, values, height=1.15, left=reached[:-1], color=colours)
+    ax.vlines(reached[1:-1], places[:-1], places[1:], color=canvas.GREY, linewidth=0.6)
+    for place, value, right in zip(
+        places, values, np.maximum(reached[:-1], reached[1:]), strict=True
+    ):
+        text = ("+" if value > 0 else "") + number(value, 3)
+        options = {"textcoords": "offset points", "va": "center", "fontsize": 8}
+        ax.annotate(
+            text, (right, place), (4, 0), bbox={"fc": "w", "ec": "none", "pad": 0.5}, **options
+        )
+    for level, style in ((reached[0], ":"), (reached[-1], "--")):
+        ax.axvline(level, color=canvas.GREY, linestyle=style, linewidth=1, zorder=0)
+    canvas.label_rows(ax, places, labels)
+    if span := np.ptp(reached):
+        ax.set_xlim(reached.min() - 0.05 * span, reached.max() + 0.25 * span)
+    ax.set_xlabel(canvas.outcome_label(results, "linear"))
+    mean = results._loss.mean(reached[-1:])[0]
+    start, end = number(reached[0], 3), number(reached[-1], 3)
+    title = f"From the intercept, {start} (dotted), to {end} (dashed)"
+    ax.set_title(f"{title}\nPredicted mean {number(mean, 3)}", fontsize=10)
+    return canvas.figure_of(ax)
