@@ -47,10 +47,7 @@ def test_matches_the_authors_r_package():
     assert_allclose(llf, R["train_loglik"], rtol=1e-3)
     new = TEST[NAMES].to_numpy()
     predicted = etas[0, 0] + sum(c.weight * c.mean(new) + c.shift for c in components)
-    # R screens families by a rule of thumb before AIC, so some near-independent edges differ.
-    held_out = stats.bernoulli.logpmf(TEST.y, special.expit(predicted)).sum()
-    assert held_out == pytest.approx(R["test_loglik"][-1], rel=0.01)
-    assert np.corrcoef(predicted, R["test_linear_predictor"])[0, 1] > 0.99
+    assert_allclose(predicted, R["test_linear_predictor"], atol=0.01)
 
 
 def test_kendall_taus_match_scipy_with_ties_and_weights():

@@ -25,12 +25,13 @@ def oracle(pair, types="cc"):
     return pv.Bicop.from_family(family, pair.rotation, parameters, var_types=list(types))
 
 
-def observe(pair, types, n=300):
-    """Simulate, cut discrete variables into thirds, and return our layout and the oracle's."""
-    draws = oracle(pair).sample(n, seeds=[1]).T
+def observe(pair, types, cuts=(1 / 3, 2 / 3)):
+    """Simulate, cut the discrete variables, and return our layout and the oracle's."""
+    draws = oracle(pair).sample(300, seeds=[1]).T
+    ends, levels = np.array([0, *cuts, 1]), np.digitize(draws, cuts)
     first, second = (
-        Uniforms.of(np.floor(3 * u) / 3, np.ceil(3 * u) / 3) if kind == "d" else Uniforms.of(u)
-        for u, kind in zip(draws, types, strict=True)
+        Uniforms.of(ends[k], ends[k + 1]) if kind == "d" else Uniforms.of(u)
+        for u, k, kind in zip(draws, levels, types, strict=True)
     )
     columns = [first.limits[-1], second.limits[-1], first.limits[0], second.limits[0]]
     return first, second, np.asfortranarray(np.column_stack(columns[: 2 if types == "cc" else 4]))
@@ -71,12 +72,20 @@ def test_estimate_is_the_maximum_of_the_likelihood(pair, types):
 @pytest.mark.parametrize("types", ["cc", "dc"])
 @pytest.mark.parametrize("pair", PAIRS, ids=str)
 def test_aic_picks_what_pyvinecopulib_picks(pair, types):
-    u, v, data = observe(pair, types)
+    u, v, data = observe(pair, types, cuts=(0.45, 0.8))
     families = [getattr(pv.BicopFamily, name) for name in DEFAULT_FAMILIES]
-    controls = pv.FitControlsBicop(family_set=families, preselect_families=False)
+    controls = pv.FitControlsBicop(family_set=families)
     expected = pv.Bicop.from_data(data, controls=controls, var_types=list(types))
     fitted = fit_pair(u, v, np.ones(len(data)), DEFAULT_FAMILIES)
     assert (fitted.family, fitted.rotation) == (expected.family.name, expected.rotation)
+
+
+@pytest.mark.parametrize("cuts", [(0.7,), (0.5,), (0.2, 0.5)])
+@pytest.mark.parametrize("pair", PAIRS, ids=str)
+def test_reversing_the_levels_only_rotates_the_copula(pair, cuts):
+    u, v, _ = observe(pair, "dc", cuts)
+    plain, mirrored = (fit_pair(w, v, np.ones(300), DEFAULT_FAMILIES) for w in (u, u.reflected()))
+    assert (mirrored.family, mirrored.tau) == (plain.family, pytest.approx(-plain.tau))
 
 
 def test_weights_count_as_repeated_rows():

@@ -6,6 +6,7 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.margins.uniforms import Uniforms
+from copulareg.vine.likelihood import screening
 from copulareg.vine.likelihood.families import FAMILIES, Family
 from copulareg.vine.likelihood.pair import PairCopula, reflections
 
@@ -18,24 +19,23 @@ _ROUNDING = 1e-15  # a smaller difference of two probabilities is noise
 
 
 def fit_pair(u: Uniforms, v: Uniforms, weights: Array, families: Sequence[str]) -> PairCopula:
-    """Return the pair-copula with the lowest AIC.
+    """Return the pair-copula with the lowest AIC among those that pass `screening`.
 
-    Every family has one parameter, so that is the one with the highest likelihood. Clayton and
-    Gumbel are tried in the two rotations that have the sign of the observed dependence. Of
-    copulas that fit equally well, as all do for two binary variables, the first in the order of
+    Every family has one parameter, so that is the one with the highest likelihood. Of copulas
+    that fit equally well, as all do for two binary variables, the first in the order of
     ``FAMILIES`` is kept, so that rounding does not decide.
     """
     if u.discrete and v.discrete:
         u, v, weights = _merge_equal_rows(u, v, weights)
     tie = 1e-3 if len(weights) <= 4 else 1e-8  # any one parameter fits a 2 x 2 table exactly
-    start = _rough_tau(u, v, weights)
-    signed_rotations = (0, 180) if start >= 0 else (90, 270)
+    start = screening.rough_tau(u, v, weights)
+    rotations = screening.rotations(u, v, weights, start)
     best: PairCopula | None = None
     for name, family in FAMILIES.items():
         if name not in families:
             continue
         weakest = 2 * _STEP if family.rotates else -family.strongest
-        for rotation in signed_rotations if family.rotates else (0,):
+        for rotation in rotations.get(name, (0,)):
             reflect_u, reflect_v = reflections(rotation)
             a, b = u.reflected() if reflect_u else u, v.reflected() if reflect_v else v
             strength, loglik = _maximise(
@@ -57,17 +57,6 @@ def _merge_equal_rows(u: Uniforms, v: Uniforms, weights: Array) -> tuple[Uniform
     changes = np.diff(limits[:, order], prepend=-1.0).any(axis=0)
     starts = np.flatnonzero(changes)
     return u.take(order[starts]), v.take(order[starts]), np.add.reduceat(weights[order], starts)
-
-
-def _rough_tau(u: Uniforms, v: Uniforms, weights: Array) -> float:
-    """Estimate Kendall's tau from Spearman's rho, as if the copula were Gaussian."""
-    scores = np.array([u.limits.mean(axis=0), v.limits.mean(axis=0)])
-    scores -= (scores @ weights / weights.sum())[:, None]
-    (uu, uv), (_, vv) = (scores * weights) @ scores.T
-    if min(uu, vv) < 1e-12:
-        return 0.0
-    rho = 2 * np.sin(np.pi / 6 * uv / np.sqrt(uu * vv))
-    return float(2 / np.pi * np.arcsin(min(max(rho, -0.99), 0.99)))
 
 
 def _likelihood(family: Family, u: Uniforms, v: Uniforms, weights: Array) -> Likelihood:
