@@ -1,0 +1,91 @@
+"""The one-screen summary of a single vine."""
+
+from copulareg.reporting.labels import Names, listing, number, shorten
+from copulareg.reporting.summary import Summary, facts_table
+from copulareg.reporting.table import Table
+from copulareg.results.regression import RegressionResults
+
+_COVARIATE_EDGES = 6
+_LONGEST_EDGE = 36
+
+
+def summarise(results: RegressionResults) -> Summary:
+    """Return the header, the margins, the response's edges and the strongest other edges."""
+    design = results._design
+    left = [
+        ("Dep. Variable", design.response_name),
+        ("Response Margin", "discrete" if design.response.is_discrete else "empirical"),
+        ("Order", "forward selection" if results._how.order_was_chosen else "given"),
+        ("Covariates", f"{len(results.order)} of {len(design.columns)}"),
+        ("No. Observations", str(results.nobs)),
+    ]
+    right = [
+        ("Cond. Log-Likelihood", number(results.llf, 5)),
+        ("Cond. AIC", number(results.aic, 5)),
+        ("Cond. BIC", number(results.bic, 5)),
+        ("Df Model", str(results.df_model)),
+    ]
+    tables = [facts_table("Copula Regression Results", left, right)]
+    if results.order:
+        tables += [_margins(results), *_edges(results)]
+    return Summary(tables, _notes(results))
+
+
+def _margins(results: RegressionResults) -> Table:
+    columns = [results._design.columns[j] for j in results._fit.vine.covariates]
+    margins = {"continuous": results.margins, "ordinal": "discrete", "binary": "bernoulli"}
+    rows = [
+        [kind, margin, listing(names, 48)]
+        for kind, margin in margins.items()
+        if (names := [column.name for column in columns if column.margin == kind])
+    ]
+    return Table._of(["variables", "margin", "covariates"], rows, "lll")
+
+
+def _edges(results: RegressionResults) -> list[Table]:
+    table = results.pair_copula_table()
+    of_response = table["pair"].str[0] == results._design.response_name
+    others = table[~of_response].nsmallest(_COVARIATE_EDGES, "aic")
+    parts = {
+        "pair-copulas of the response": table[of_response],
+        f"among covariates ({len(others)} of {(~of_response).sum()})": others,
+    }
+    return [
+        Table._of(
+            [heading, "family", "param", "tau", "AIC"],
+            [
+                [
+                    _label(edge.pair, edge.given),
+                    f"{edge.family} {edge.rotation or ''}".strip(),
+                    *(f"{value:.3f}" for value in (*edge.parameters.values(), edge.tau)),
+                    f"{edge.aic:.1f}",
+                ]
+                for edge in edges.itertuples()
+            ],
+            "llrrr",
+        )
+        for heading, edges in parts.items()
+        if len(edges)
+    ]
+
+
+def _label(pair: tuple[str, ...], given: tuple[str, ...]) -> Names:
+    label = Names.edge(pair, given)
+    return Names.edge(pair, [f"+{len(given)}"]) if given and len(label) > _LONGEST_EDGE else label
+
+
+def _notes(results: RegressionResults) -> list[str]:
+    design, sentences = results._design, []
+    if design.positive_level is not None:
+        event = f"{shorten(design.response_name, 24)} = {shorten(str(design.positive_level), 24)}"
+        sentences.append(f"The mean is P({event}).")
+    elif design.response.levels is not None:
+        sentences.append("The mean is that of the level's position, from 0.")
+    if results._how.margins_were_chosen:
+        sentences.append(f"Conditional AIC chose {results.margins} margins.")
+    if results.n_dropped:
+        sentences.append(f"Rows dropped for missing values: {results.n_dropped}.")
+    if not results.order:
+        sentences.append("The vine has no covariates: it is the response's margin alone.")
+    sentences.append("The log-likelihood is the gain over the response's margin.")
+    return [" ".join(sentences), "Full table: pair_copula_table()."]

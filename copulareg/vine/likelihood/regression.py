@@ -1,0 +1,103 @@
+"""Regression with one D-vine: the response's whole distribution given the covariates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulareg._typing import Array, Json
+from copulareg.margins.distributions import DiscreteMargin, EmpiricalMargin, margin_from_dict
+from copulareg.margins.tally import Tally
+from copulareg.margins.uniforms import Uniforms
+from copulareg.vine.likelihood.dvine import DVine, blocks
+from copulareg.vine.likelihood.expectation import Steps
+from copulareg.vine.likelihood.growth import Growth, VineFitter
+
+MAX_COVARIATES = 20
+_RESPONSE_KNOTS = 401
+
+
+@dataclass(frozen=True)
+class VineRegression:
+    """A D-vine together with its response's margin. `x` is always the full design."""
+
+    vine: DVine
+    margin: EmpiricalMargin | DiscreteMargin
+    steps: Steps
+
+    def mean(self, x: Array) -> Array:
+        return self.steps.mean(self.vine, x)
+
+    def cdf(self, x: Array, y: Array) -> Array:
+        """Return P(Y ≤ y | x), with one y for each row."""
+        u = self.margin.cdf(y)
+        inside = self.vine.cdf(u[None], self.vine.given(x))[0]
+        return np.where((u == 0) | (u == 1), u, inside)
+
+    def quantile(self, x: Array, q: Array) -> Array:
+        """Return a row for each row of x and a column for each probability."""
+        u = np.tile(q[:, None], len(x))
+        for rows in blocks(len(x), len(q)):
+            u[:, rows] = self.vine.quantile(u[:, rows], self.vine.given(x[rows]))
+        return self.margin.quantile(u.T)
+
+    def to_dict(self) -> Json:
+        return {name: getattr(self, name).to_dict() for name in ("vine", "margin", "steps")}
+
+    @classmethod
+    def from_dict(cls, saved: Json) -> "VineRegression":
+        margin = margin_from_dict(saved["margin"])
+        if not isinstance(margin, EmpiricalMargin | DiscreteMargin):
+            raise ValueError("The response's margin must be empirical or discrete.")
+        return cls(DVine.from_dict(saved["vine"]), margin, Steps.from_dict(saved["steps"]))
+
+
+def conditional_loglik(vine: DVine) -> float:
+    """Return the log-likelihood of the response given the covariates, less that of its margin."""
+    return float(sum(link.to_response.loglik for link in vine.links))
+
+
+def n_parameters(vine: DVine) -> int:
+    """Count every edge: the response's distribution depends on the covariate side too."""
+    return sum(1 + len(link.to_covariates) for link in vine.links)
+
+
+def conditional_aic(vine: DVine) -> float:
+    return 2 * (n_parameters(vine) - conditional_loglik(vine))
+
+
+def fit_regression(
+    y: Array,
+    discrete: bool,
+    fitters: Sequence[VineFitter],
+    order: Sequence[int] | None,
+    n_intervals: int,
+) -> tuple[VineRegression, int]:
+    """Fit a vine with each fitter; return the one of lowest conditional AIC, and its position."""
+    tally = Tally(y, fitters[0].weights)
+    margin: EmpiricalMargin | DiscreteMargin
+    if discrete:
+        margin, steps = DiscreteMargin.fit(tally), Steps.exact(tally)
+        u = margin.uniforms(y)
+    else:
+        margin = EmpiricalMargin.fit(tally, _RESPONSE_KNOTS)
+        u, steps = Uniforms.of(tally.ranks()), Steps.local_medians(tally, n_intervals)
+    vines = [
+        _select_forward(fitter, u) if order is None else fitter.fit(u, order).vine
+        for fitter in fitters
+    ]
+    best = int(np.argmin([conditional_aic(vine) for vine in vines]))
+    return VineRegression(vines[best], margin, steps), best
+
+
+def _select_forward(fitter: VineFitter, response: Uniforms) -> DVine:
+    """Append the covariate that lowers the conditional AIC most, until none lowers it."""
+    growth, unused = Growth(response), list(range(len(fitter.margins)))
+    while unused and len(growth.given) < MAX_COVARIATES:
+        candidates = (fitter.add(growth, column) for column in unused)
+        best = min(candidates, key=lambda candidate: conditional_aic(candidate.vine))
+        if conditional_aic(best.vine) >= conditional_aic(growth.vine):
+            break
+        growth = best
+        unused.remove(best.vine.covariates[-1])
+    return growth.vine
