@@ -4,6 +4,17 @@ from copulareg import exceptions
 from copulareg.models.boost import CopulaBoost
 from copulareg.models.boost_results import CopulaBoostResults
 from copulareg.models.compare import compare
+from copulareg.models.loading import load
+from copulareg.models.regression import CopulaRegression, CopulaRegressionResults
 from copulareg.reporting.table import Table
 
-__all__ = ["CopulaBoost", "CopulaBoostResults", "Table", "compare", "exceptions"]
+__all__ = [
+    "CopulaBoost",
+    "CopulaBoostResults",
+    "CopulaRegression",
+    "CopulaRegressionResults",
+    "Table",
+    "compare",
+    "exceptions",
+    "load",
+]

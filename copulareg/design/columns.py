@@ -191,6 +191,8 @@ def _describe(table: Table, name: str, categorical: bool, choice: str | None) ->
         return Variable("date", None, False)
     if isinstance(values, pd.Categorical):
         seen = tuple(level for level, count in count_levels(values).items() if count)
+        if not categorical and len(seen) > max(len(values) / 10, MIN_CONTINUOUS_VALUES):
+            return Variable("text", None, False)  # as levels, rows would find their way to a file
         return Variable("ordinal" if values.ordered else "factor", seen, False)
     few = len(screening.some_distinct(values)) < MIN_CONTINUOUS_VALUES
     if categorical or choice == "discrete" or (few and choice is None):

@@ -68,7 +68,8 @@ class Variable:
 
     Attributes
     ----------
-    kind : {"continuous", "ordinal", "factor", "date"}
+    kind : {"continuous", "ordinal", "factor", "date", "text"}
+        Dates and free text occur only inside an expression, such as ``name.str.len()``.
     levels : tuple or None
         The values of an ordinal variable or a factor.
     is_numeric : bool
@@ -169,7 +170,7 @@ class Design:
     @classmethod
     def from_dict(cls, stored: Json, functions: dict[str, Any]) -> "Design":
         """Rebuild a design; `functions` are the user's own, by the names in the formula."""
-        rebuilt = {
+        rebuilt: Json = {
             "response": Response.from_dict(stored["response"], functions),
             "factors": tuple(Factor.from_dict(factor, functions) for factor in stored["factors"]),
             "columns": tuple(Column(**_tuples(column)) for column in stored["columns"]),

@@ -127,7 +127,7 @@ class Expression:
         if kind == "number":
             numbers = as_numbers(values, name)
             check_finite(numbers, name)
-            return pd.Series(numbers)
+            return pd.Series(numbers, copy=True)
         if isinstance(kind, list):
             codes = level_codes(values, kind, name, unseen, UNSEEN_ADVICE)
             return pd.Series(pd.Categorical.from_codes(codes, kind, ordered=True))
@@ -204,8 +204,11 @@ class Expression:
                     "out, or compute it as a column of the data."
                 )
 
-    def __getstate__(self) -> Json:
-        return {key: value for key, value in vars(self).items() if key != "_resolved"}
+    def __reduce__(self) -> tuple[Any, ...]:
+        # patsy's transforms cannot be pickled, so the allowed functions travel by name.
+        stored = {name: vocabulary.encode_binding(value) for name, value in self.bindings.items()}
+        own = {name: self.bindings[name] for name in stored if "supplied" in stored[name]}
+        return _unpickle, (self.code, self.variables, stored, own, self.states, self.inputs)
 
     def to_dict(self) -> Json:
         """Return what JSON must hold; refuse code that `from_dict` would refuse."""
@@ -226,10 +229,7 @@ class Expression:
         """Rebuild an expression, having checked it against the allowed set."""
         if "column" in stored:
             return cls.of_column(stored["column"])
-        bindings = {
-            name: vocabulary.decode_binding(name, binding, functions)
-            for name, binding in stored["bindings"].items()
-        }
+        bindings = _decode_bindings(stored["bindings"], functions)
         code, inputs = stored["code"], stored["inputs"]
         expression = cls(code, tuple(inputs), bindings, stored["states"], inputs)
         try:
@@ -239,6 +239,16 @@ class Expression:
                 f"The formula's {code!r} uses {error}, which is not allowed in a saved model."
             ) from None
         return expression
+
+
+def _unpickle(
+    code: str, variables: tuple[str, ...], stored: Json, own: Json, states: list[Json], inputs: Json
+) -> Expression:
+    return Expression(code, variables, _decode_bindings(stored, own), states, inputs)
+
+
+def _decode_bindings(stored: Json, functions: dict[str, Any]) -> dict[str, Any]:
+    return {name: vocabulary.decode_binding(name, stored[name], functions) for name in stored}
 
 
 def _input_type(values: Values) -> Any:

@@ -111,8 +111,8 @@ class Factor:
     @classmethod
     def from_dict(cls, stored: Json, functions: dict[str, Any]) -> "Factor":
         """Rebuild a factor."""
-        expression = Expression.from_dict(stored["expression"], functions)
-        return cls(**stored | {"expression": expression})
+        rebuilt: Json = {"expression": Expression.from_dict(stored["expression"], functions)}
+        return cls(**stored | rebuilt)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,24 @@ from copulareg.design.limits import MIN_CONTINUOUS_VALUES
 from copulareg.design.values import Level, listing
 from copulareg.exceptions import DataError, LevelWarning, OutlierWarning, warn
 
-_NUMBER = re.compile(
-    r"[<>~(]?\s*[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?(\s*[%‰$€£¥)]|\s+[^\W\d]{1,3})?"
-)
+_DIGITS = r"[<>~(]?\s*[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?"
+_NUMBER = re.compile(_DIGITS + r"[%‰$€£¥)]?")
+_NUMBER_WITH_UNIT = re.compile(_DIGITS + r"\D{0,5}")
+_BLANKS = {
+    "",
+    "-",
+    "--",
+    ".",
+    "?",
+    "#n/a",
+    "missing",
+    "n/a",
+    "na",
+    "nan",
+    "none",
+    "null",
+    "unknown",
+}
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d)?([T ].*)?|\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\3\d{1,4}( .*)?")
 _MANY_LEVELS = 100
 _OUTLYING_SPREADS = 1e4
@@ -27,13 +42,16 @@ def check_not_numbers_as_text(name: str, levels: Sequence[Level]) -> None:
 
 def _misread(name: str, levels: Sequence[Level]) -> str:
     text = [level for level in levels if isinstance(level, str)]
+    n_meant = len(levels) - sum(level.strip().lower() in _BLANKS for level in text)
     dates = [level for level in text if _DATE.fullmatch(level.strip())]
-    if 2 * len(dates) > len(levels):
+    if 2 * len(dates) > n_meant:
         return (
             f"Column {name!r} holds dates as text, such as {dates[0]!r}. Convert it to a number, "
             f"for example pandas.to_datetime(data[{name!r}]).dt.year, or leave it out."
         )
-    if 2 * sum(bool(_NUMBER.fullmatch(level.strip())) for level in text) <= len(levels):
+    # A handful such as "1st" and "2nd" are labels; dozens such as "12kg" are measurements.
+    number = _NUMBER if n_meant < MIN_CONTINUOUS_VALUES else _NUMBER_WITH_UNIT
+    if 2 * sum(bool(number.fullmatch(level.strip())) for level in text) <= n_meant:
         return ""
     example = next((level for level in text if not _is_float(level)), text[0])
     return (

@@ -135,7 +135,7 @@ def is_frame(data: Any) -> bool:
         return data.dtype.names is not None
     if isinstance(data, list):
         return bool(data) and isinstance(data[0], Mapping)
-    return isinstance(data, Mapping) or hasattr(data, "columns") or _is_lazy_polars(data)
+    return isinstance(data, Mapping) or _is_lazy_polars(data) or hasattr(data, "columns")
 
 
 def as_series(given: Any, argument: str) -> pd.Series:

@@ -62,7 +62,9 @@ def _text(column: pd.Series) -> pd.Categorical:
 def _arrow_dictionary(column: pd.Series) -> pd.Categorical:
     import pyarrow
 
-    return pyarrow.array(column).to_pandas().array
+    values = pyarrow.array(column).to_pandas().array
+    # Arrow lists levels as they first appear, which must not decide the outcome that is modelled.
+    return values if values.ordered else values.reorder_categories(values.categories.sort_values())
 
 
 def _objects(column: pd.Series, name: str) -> Values:

@@ -255,7 +255,8 @@ class BoostResults(BoostFigures):
         return rows.map(self._fit.ensemble.predict) + rows.offset(offset, exposure, required=False)
 
     def _refit(self, sample: Sample, controls: Controls, **options: Any) -> boosting.Fit:
-        return boosting.fit(sample, Loss(self.family), controls, **{"progress": False} | options)
+        options.setdefault("progress", False)
+        return boosting.fit(sample, Loss(self.family), controls, **options)
 
     def _with_fit(self, fit: boosting.Fit, sample: Sample | None = None) -> Self:
         """Return the results of another fit. With another sample, rows have no usable labels."""

@@ -192,6 +192,9 @@ class BoostFigures:
     @classmethod
     def _restore(cls, design: Design, state: Json, family: Any) -> Self:
         fit = Fit.from_dict(state["fit"])
+        columns = range(len(design.columns))
+        if any(j not in columns for one in fit.ensemble.components for j in one.covariates):
+            raise ValueError("a component uses a column that the design lacks")
         results = cls(design, family, fit, None, state["family_was_chosen_for_user"])
         results._figures = Figures(**state["figures"])
         results._statistics = state["statistics"]

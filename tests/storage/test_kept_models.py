@@ -1,0 +1,21 @@
+"""Files of every format version still open, and predict what they did when they were written."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from copulareg import load
+from copulareg.storage.document import FORMAT_VERSION
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("name", ["newton", "newton_stopped", "paper", "regression"])
+def test_a_kept_model_predicts_as_it_did(version, name):
+    folder = Path(__file__).with_name(f"format_{version}")
+    results, rows = load(folder / f"{name}.json"), pd.read_csv(folder / "predictions.csv")
+    # The Newton method's kernels work in single precision, which differs between processors.
+    np.testing.assert_allclose(results.predict(rows), rows[name], rtol=1e-4)
+    assert not results.pair_copula_table().empty
+    assert "Log-Likelihood" in results.summary().as_text()
