@@ -153,7 +153,7 @@ def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str
     family, sample = entry.loss.family, entry.sample
     figures = statistics.scores(entry.loss, sample, entry.eta)
     llf = figures.pop("llf")
-    row = {"family": type(family).__name__, "link": type(family.link).__name__}
+    row: dict[str, Any] = {"family": type(family).__name__, "link": type(family.link).__name__}
     row |= {"nobs": len(sample), "df_model": entry.df - 1, "llf": llf}
     row |= statistics.information_criteria(llf, entry.df, sample.freq_weights.sum()) | figures
     if splits:

@@ -81,7 +81,7 @@ def for_latex(text: str, breakable: bool = False) -> str:
     for char in unicodedata.normalize("NFC", plain(text)):
         pieces.append(_latex_character(char))
         run = run + 1 if char.isalnum() else 0
-        if breakable and char in "_:,/":
+        if breakable and char in "_:,/=.;-":
             pieces.append(r"\allowbreak{}")
         elif breakable and run >= _LATEX_LONGEST_RUN:
             # Inside a word only as a last resort.

@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from copulareg.reporting import statistics
-from copulareg.reporting.boost_summary import summarise
+from copulareg.reporting.boost_summary import copula_name, summarise
 from copulareg.reporting.escape import for_html
 from copulareg.reporting.inference.dependence import partial_dependence
 from copulareg.reporting.inference.interaction import interaction_strength
 from copulareg.reporting.inference.margeff import MarginalEffects
 from copulareg.reporting.inference.population import variable_columns
 from copulareg.reporting.inference.refits import Refits
-from copulareg.reporting.labels import shorten
+from copulareg.reporting.labels import Names, shorten
 from copulareg.reporting.plots import diagnostics, effects, model, vine
 from copulareg.reporting.plots.canvas import DETACHED
 from copulareg.reporting.table import Table
@@ -32,7 +32,7 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;
 h1 { font-size: 1.6em; overflow-wrap: anywhere; }
 h2 { border-bottom: 1px solid #ccc; margin-top: 1.8em; }
 .table { overflow-x: auto; }
-table { border-collapse: collapse; margin: 0.9em 0; font-size: 0.88em; min-width: min(100%, 56em);
+table { border-collapse: collapse; margin: 0.9em 0; font-size: 0.88em; width: 100%;
   font-variant-numeric: tabular-nums; border-top: 2px solid #444; border-bottom: 2px solid #444; }
 details table { font-size: 0.76em; }
 caption { font-weight: 600; text-align: left; padding-bottom: 0.3em; }
@@ -58,7 +58,7 @@ def page(results: BoostResults, title: str | None, refits: Callable[[], Refits] 
     body += ["<h2>Fit</h2>", _table(statistics.fit_table(results)), _fit_plots(results)]
     if results.n_components:
         importance = results.importance()
-        body += ["<h2>Terms</h2>", _plots(_image("Gains by term", model.gains, results, 12))]
+        body += ["<h2>Terms</h2>", _image("Gains by term", model.gains, results, 12)]
         body.append(_table(importance, "Importance: shares of the gain", _EFFECT_VARIABLES))
         if results.has_data:
             body += _effects(results, _ranked_variables(results, importance), refits)
@@ -150,12 +150,23 @@ def _full_tables(results: BoostResults) -> list[str]:
     tables = {
         "Terms": results.term_table().drop(columns="covariates"),
         "Components": results.component_table().drop(columns="term"),
-        "Pair-copulas": results.pair_copula_table(),
+        "Pair-copulas": _pair_copulas(results),
     }
     return [
         f"<details><summary>{name}</summary>{_table(frame)}</details>"
         for name, frame in tables.items()
     ]
+
+
+def _pair_copulas(results: BoostResults) -> pd.DataFrame:
+    """Return `pair_copula_table` with columns merged, so that it fits the page."""
+    table = results.pair_copula_table()
+    merged = {
+        "edge": list(map(Names.edge, table["pair"], table["given"])),
+        "family": [copula_name(edge) for edge in table.itertuples()],
+    }
+    kept = ["component", "edge", "family", "parameters", "tau", "loglik", "aic", "aic_kind"]
+    return table.assign(**merged)[kept]
 
 
 def _table(frame: pd.DataFrame | pd.Series, title: str = "", most: int = _TABLE_ROWS) -> str:

@@ -12,6 +12,7 @@ from copulareg.reporting.labels import shorten
 from copulareg.reporting.table import Table, csv_lines
 
 WIDTH = 78
+_LONGEST_CELL = 110  # in HTML and LaTeX, which wrap: about two lines
 
 Facts = Sequence[tuple[str, Any]]
 
@@ -60,7 +61,7 @@ class Summary(StatsmodelsSummary):
 
     def as_html(self) -> str:
         """Return an HTML fragment."""
-        parts = [table.as_html() for table in self.tables]
+        parts = [table._clipped(_LONGEST_CELL).as_html() for table in self.tables]
         if notes := "<br>\n".join(map(escape.for_html, self._notes())):
             parts.append(f'<p class="notes tex2jax_ignore mathjax_ignore">{notes}</p>')
         return "\n".join(parts)
@@ -71,7 +72,8 @@ class Summary(StatsmodelsSummary):
             rf"{{\footnotesize\raggedright\noindent {escape.for_latex(note, breakable=True)}\par}}"
             for note in self._notes()
         ]
-        return "\n".join([*(table.as_latex() for table in self.tables), *notes])
+        tables = [table._clipped(_LONGEST_CELL).as_latex() for table in self.tables]
+        return "\n".join([*tables, *notes])
 
     def as_csv(self) -> str:
         """Return the tables and notes as CSV, with a blank line between the parts."""

@@ -86,6 +86,11 @@ class Table(SimpleTable):
     def _all_rows(self) -> list[list[str]]:
         return [self._headers, *self._cells] if self._headers else self._cells
 
+    def _clipped(self, width: int) -> "Table":
+        """Return the table with no cell longer than `width`."""
+        rows = [[shorten(text, width) for text in row] for row in self._cells]
+        return self._of(self._headers, rows, self._align, self.title)
+
     def __repr__(self) -> str:
         return self.as_text()
 
@@ -166,9 +171,7 @@ class Table(SimpleTable):
 
     def as_latex(self) -> str:
         """Return LaTeX that needs no packages, wraps long names and breaks across pages."""
-        return latex.tabulars(
-            self.title, self._headers, self._cells, self._align, self._textual_columns()
-        )
+        return latex.tabulars(self.title, self._headers, self._cells, self._align)
 
     def as_latex_tabular(self) -> str:
         """Return `as_latex`, under statsmodels' name for it."""

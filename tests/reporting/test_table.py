@@ -18,7 +18,7 @@ AWKWARD = ["<b>&", r"a_b%\{x}", "a,b", "=1+1", "[x]*", '"q"', "$x^2$ #1 ~", "bl√
 
 
 @pytest.fixture
-def table():
+def names():
     values = np.linspace(-1, 1, len(AWKWARD)) / 3
     index = pd.Index(AWKWARD, name="=name")
     return Table(pd.DataFrame({"<i>": values, "level": AWKWARD[::-1]}, index=index), "a & <b>")
@@ -37,14 +37,14 @@ class Page(HTMLParser):
         self.texts.append(data)
 
 
-def test_html_holds_names_as_text(table):
-    page = Page(Summary([table], ["<script>"]).as_html())
+def test_html_holds_names_as_text(names):
+    page = Page(Summary([names], ["<script>"]).as_html())
     assert page.tags == {"table", "caption", "thead", "tbody", "tr", "th", "td", "p"}
     assert {*AWKWARD, "<i>", "a & <b>", "<script>"} <= set(page.texts)
 
 
-def test_csv_keeps_cells_apart_and_precise_and_holds_no_formula(table):
-    header, *rows = csv.reader(io.StringIO(table.as_csv()))
+def test_csv_keeps_cells_apart_and_precise_and_holds_no_formula(names):
+    header, *rows = csv.reader(io.StringIO(names.as_csv()))
     assert header == ["'=name", "<i>", "level"]
     assert [row[0] for row in rows] == [name.replace("=1", "'=1") for name in AWKWARD]
     assert float(rows[0][1]) == -1 / 3
@@ -59,9 +59,12 @@ def test_text_is_aligned_with_wide_characters_and_control_codes():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_latex_compiles_and_stays_on_the_page(table, tmp_path):
+def test_latex_compiles_and_stays_on_the_page(names, awkward, tmp_path):
     long = pd.DataFrame({"term": ["a_very_long_name" * 8, "x" * 150] * 40, "gain": 1e-7})
-    body = Summary([table, Table(long), Table(long.head(0))], AWKWARD).as_latex()
+    results, _ = awkward
+    wide = [results.pair_copula_table().head(30), results.get_margeff().summary_frame()]
+    parts = [Summary([names], AWKWARD), results.summary(), *map(Table, [long, long.head(0), *wide])]
+    body = "\n".join(part.as_latex() for part in parts)
     source = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
     (tmp_path / "t.tex").write_text(source, encoding="utf-8")
     run = subprocess.run(

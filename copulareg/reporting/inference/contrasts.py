@@ -12,8 +12,10 @@ from copulareg.design.design import Design
 from copulareg.reporting.inference.population import Population
 from copulareg.reporting.inference.predictor import Predictor
 
-STEP = 0.1
-"""Half the width of a finite difference, in standard deviations: the fit has steep ramps."""
+# At 500 rows: half the width of a finite difference, in standard deviations, and the share of the
+# rows at each end that it stays clear of. The fit has steep ramps and is least sure at the ends.
+_STEP = 0.25
+_TAIL = 0.02
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,15 @@ def _neighbours(population: Population, name: str) -> tuple[Array, Array]:
         before, after = (steps[np.clip(place, 0, len(steps) - 1)] for place in places)
         return np.where(np.isnan(values), np.nan, before), np.where(np.isnan(values), np.nan, after)
     observed, weights = population.observed(name)
-    lower, upper = population.quantiles(name, [0.1587, 0.8413])
-    spread = (upper - lower) / 2
-    if spread == 0:
-        spread = np.average(np.abs(observed - lower), weights=weights)
-    limits = observed.min(), observed.max()
-    values = np.clip(values, *limits)
-    return np.clip(values - STEP * spread, *limits), np.clip(values + STEP * spread, *limits)
+    # Both shrink with more rows, so that their bias stays a small part of the standard error.
+    fineness = 500 / np.clip(weights.sum(), 200, 100_000)
+    tail = _TAIL * fineness**0.5
+    low, lower, upper, high = population.quantiles(name, [tail, 0.1587, 0.8413, 1 - tail])
+    if low == high:
+        low, high = observed.min(), observed.max()
+    step = min(_STEP * fineness**0.25 * ((upper - lower) or (high - low)), high - low) / 2
+    centre = np.clip(values, low + step, high - step)
+    return np.maximum(centre - step, low), np.minimum(centre + step, high)
 
 
 def _first_level(design: Design, name: str) -> Any:

@@ -70,5 +70,5 @@ def _corners(
     for (name, rows), places in zip(swaps.items(), ((1, 3), (2, 3)), strict=True):
         own = population.columns_of[name]
         for place in places:
-            corners[place][:, own] = population.x[np.ix_(rows, own)]
+            corners[place][:, own] = population.x[:, own][rows]
     return np.concatenate(corners)

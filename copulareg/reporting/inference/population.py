@@ -15,6 +15,7 @@ from copulareg.design.training import TrainingData
 from copulareg.exceptions import DataError
 
 _MAX_CELLS = 1_000_000
+_WITHOUT_EFFECT = {"date": "a date", "text": "free text"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +118,11 @@ class Population:
 
 
 def variable_columns(design: Design) -> dict[str, list[int]]:
-    """Return the design columns of each variable, dates aside."""
+    """Return the design columns of each variable, dates and free text aside."""
     columns: dict[str, list[int]] = {}
     for j, column in enumerate(design.columns):
         for name in column.variables:
-            if design.variables[name].kind != "date":
+            if design.variables[name].kind not in _WITHOUT_EFFECT:
                 columns.setdefault(name, []).append(j)
     return columns
 
@@ -137,7 +138,7 @@ def find_variables(design: Design, asked: str | Sequence[str]) -> list[str]:
             names += [part] if part in known else of_term.get(part, [part])
     for name in names:
         if name in design.variables and name not in known:
-            cause = "a date" if design.variables[name].kind == "date" else "constant or a duplicate"
+            cause = _WITHOUT_EFFECT.get(design.variables[name].kind, "constant or a duplicate")
             raise DataError(f"{name!r} has no effect of its own to show: it is {cause}.")
         if name not in known:
             raise DataError(f"The model has no variable {name!r}.{did_you_mean(name, known)}")

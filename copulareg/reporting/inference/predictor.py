@@ -88,7 +88,7 @@ class Predictor:
 
     def uses(self, columns: Sequence[int] | Array) -> Array:
         """Return the mask of the components that hold any of the columns."""
-        return np.isin(self.covariates, columns).any(axis=1)
+        return np.asarray(np.isin(self.covariates, columns).any(axis=1))
 
     def linear(self, x: Array) -> Array:
         """Return the linear predictor."""

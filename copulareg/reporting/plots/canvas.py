@@ -1,6 +1,6 @@
 """What all the plots share: their axes, colours and labels."""
 
-import textwrap
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -42,15 +42,24 @@ def figure_of(ax: Any) -> Any:
 
 def label(text: Any, width: int = 44) -> str:
     """Return a user's text as one safe line."""
-    return for_plot(shorten(str(text), width))
+    return for_plot(shorten(str(text), _narrowed(str(text), width)))
 
 
 def wrapped(text: str, width: int, max_lines: int = 2) -> str:
     """Return a user's text as a few safe lines."""
-    lines = textwrap.wrap(plain(text), width)
-    if len(lines) > max_lines:
-        lines[max_lines - 1 :] = [shorten(" ".join(lines[max_lines - 1 :]), width)]
-    return "\n".join(map(for_plot, lines))
+    text, width, lines = plain(text), _narrowed(text, width), []
+    while len(text) > width and len(lines) < max_lines - 1:
+        breaks = [found.end() for found in re.finditer(r"[ _,]", text[:width])]
+        cut = breaks[-1] if breaks and breaks[-1] > width // 2 else width
+        lines.append(text[:cut].rstrip())
+        text = text[cut:]
+    return "\n".join(map(for_plot, [*lines, shorten(text, width)]))
+
+
+def _narrowed(text: str, width: int) -> int:
+    """Return how many of the text's characters take the room of `width` small letters."""
+    capitals = sum(map(str.isupper, text)) / max(len(text), 1)
+    return round(width / (1 + 0.25 * capitals))
 
 
 def term_label(names: Sequence[str], width: int = 44) -> str:

@@ -17,16 +17,16 @@ def effect(results: BoostResults, frame: pd.DataFrame, alpha: float, ax: Any) ->
     """Draw a frame of partial dependence on one variable."""
     name, which = frame.index.name, frame.columns[0]
     band = [frame["ci_lower"], frame["ci_upper"]] if "ci_lower" in frame else None
-    outcome = canvas.wrapped(canvas.outcome_label(results, which), 44)
+    outcome = canvas.wrapped(canvas.outcome_label(results, which), 40)
     if _has_named_levels(results, name):
         labels = [canvas.label(level, 34) for level in frame.index]
         places, height = canvas.rows_of(labels)
-        ax = canvas.axes(ax, height=max(height, 3.2))
+        ax = canvas.axes(ax, height=max(height, 3.8))
         if band:
             ax.hlines(places, *band, color=canvas.BLUE, alpha=0.35, linewidth=5)
         ax.plot(frame[which], places, "o", color=canvas.BLUE)
         canvas.label_rows(ax, places, labels)
-        ax.set(xlabel=outcome, ylabel=canvas.wrapped(name, 30))
+        ax.set(xlabel=outcome, ylabel=canvas.wrapped(name, 36))
     else:
         ax = canvas.axes(ax)
         order = np.argsort(frame.index.to_numpy(dtype=float))

@@ -85,6 +85,6 @@ def contributions(results: BoostResults, parts: pd.DataFrame, top: int, ax: Any)
     ax.set_xlabel(canvas.outcome_label(results, "linear"))
     mean = results._loss.mean(reached[-1:])[0]
     start, end = number(reached[0], 3), number(reached[-1], 3)
-    title = f"From the intercept, {start} (dotted), to {end} (dashed)"
-    ax.set_title(f"{title}\nPredicted mean {number(mean, 3)}", fontsize=10)
+    title = f"Intercept {start} (dotted), total {end} (dashed)"
+    ax.set_title(f"{title}\nPredicted mean {number(mean, 3)}", fontsize=10, loc="right")
     return canvas.figure_of(ax)
