@@ -92,7 +92,7 @@ class Factor:
             return Reading(np.where(codes < 0, int(self.fill[0]), codes), codes < 0)
         numbers = _matrix(values, name)
         missing = np.isnan(numbers[:, 0])
-        if missing.any():
+        if missing.any() or not len(table):  # with no value to go by, the width is the fill's
             numbers = np.where(missing[:, None], self.fill, numbers)
         return Reading(numbers, missing)
 

@@ -155,6 +155,8 @@ class Formula:
         """Return one spelling for the ways of writing a factor."""
         if code in self._columns and all(part.isidentifier() for part in code.split(".")):
             return quoted(code)  # also R's dotted names, and Python's keywords
+        if code.isidentifier() and not keyword.iskeyword(code):
+            return code
         try:
             node = ast.parse(code, mode="eval").body
         except (SyntaxError, ValueError):
@@ -166,6 +168,8 @@ class Formula:
                 f"'^' and '|' are not formula operators, in {code!r}. Write a power as I(x**2), "
                 "all pairs as (a + b)**2, and a logical 'or' inside I()."
             )
+        if isinstance(node, ast.Name):  # Python read the rest as a comment
+            raise FormulaError(f"The formula has a '#'.{quoting_hint(code, self._columns)}")
         column = quoted_column(node)
         return code if column is None else quoted(column)
 

@@ -152,8 +152,9 @@ def validation_sample(design: Design, validation: Any) -> Sample:
 def _read(design: Design, new: Any) -> Table:
     names = design.exog_names
     if isinstance(new, pd.Series):
-        if names is not None and len(names) == 1 and names[0] not in new.index:
-            return Table.of(new.to_frame(names[0]))
+        only, *others = list(design.variables) or [""]
+        if not others and only not in new.index and (names is not None or new.name == only):
+            return Table.of(new.to_frame(only))  # the model's one column, and not one row
         return Table.of(pd.DataFrame([new.to_dict()], index=[0 if new.name is None else new.name]))
     if is_frame(new) or names is None:
         table = Table.of(new)

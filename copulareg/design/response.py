@@ -52,6 +52,13 @@ class Response:
                     f"The response {parts[0].name!r} + {parts[1].name!r} has two columns, which "
                     "only the binomial family takes. For their sum, write I(a + b)."
                 )
+            for part in parts if family is None else ():
+                if (fractions := (counts := _counts(part, table))[counts % 1 > 0]).size:
+                    raise DataError(
+                        f"A two-column response is successes and failures, but {part.name!r} holds "
+                        f"{fractions[0]:g}. If that is meant, give family='binomial'. Arguments "
+                        "come in the order (endog, exog); a sum is written I(a + b)."
+                    )
             return cls(parts)
         name, values = parts[0].name, parts[0].evaluate(table)
         if isinstance(values, pd.Categorical):

@@ -11,7 +11,7 @@ from copulareg.design.limits import MIN_CONTINUOUS_VALUES
 from copulareg.design.values import Level, listing
 from copulareg.exceptions import DataError, LevelWarning, OutlierWarning, warn
 
-_DIGITS = r"[<>~(]?\s*[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?"
+_DIGITS = r"\(?[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?"
 _NUMBER = re.compile(_DIGITS + r"[%‰$€£¥)]?")
 _NUMBER_WITH_UNIT = re.compile(_DIGITS + r"\D{0,5}")
 _BLANKS = {

@@ -82,7 +82,8 @@ class Table:
 
     def describe_unknown(self, name: str) -> str:
         """Return the message for a column that is not there."""
-        hint = did_you_mean(name, self.names) or f" The columns are {listing(list(self.names))}."
+        columns = listing(list(self.names)) or "none"
+        hint = did_you_mean(name, self.names) or f" The columns are: {columns}."
         return f"The data have no column {name!r}.{hint}"
 
     def take(self, rows: slice | Array) -> "Table":

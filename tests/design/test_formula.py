@@ -122,7 +122,11 @@ def test_two_thousand_terms(model_class):
     data = pd.concat([data, data["v1999"].rename("y") + rng.normal(0, 0.1, 60)], axis=1)
     model = model_class.from_formula(formula, data)
     assert len(model.exog_names) == 2000
-    results = model.fit(n_components=5) if model_class is CopulaBoost else model.fit(["v1999"])
+    if model_class is CopulaBoost:
+        results = model.fit(n_components=100)
+        assert results.importance().idxmax() == "v1999"
+    else:
+        results = model.fit(["v1999"])
     assert np.corrcoef(results.predict(data), data["y"])[0, 1] > 0.9
 
 
@@ -154,6 +158,7 @@ def test_awkward_names_give_the_same_model(fit_formula, clinic, name, code):
         ("y ~ body mass", r'Q\("body mass"\)'),
         ("y ~ `body mass`", r'Q\("body mass"\)'),
         ("y ~ np.log(body mass)", r'Q\("body mass"\)'),
+        ("y ~ age # years", "'#'"),
         ("y ~ x-ray", r'Q\("x-ray"\)'),
         ("y ~ agee", "no column 'agee'. Did you mean 'age'"),
         ("y ~ . - agee", "no column 'agee'"),

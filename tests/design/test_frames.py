@@ -117,6 +117,13 @@ def test_text_numbers_are_named_in_a_response_and_inside_a_transform(model_class
             model_class.from_formula(formula, clinic)
 
 
+@pytest.mark.parametrize("levels", [["1st", "2nd", "3rd"], ["<5", "5-10", ">10"]])
+def test_labels_with_digits_are_a_factor(clinic, levels):
+    assert (
+        len(CopulaBoost.from_formula("y ~ band", clinic.assign(band=levels * 50)).exog_names) == 3
+    )
+
+
 def test_the_suggested_fixes_work(clinic):
     clinic["code"] = clinic["visits"].astype(int).astype(str)
     clinic["day"] = pd.date_range("2020-01-01", periods=150)

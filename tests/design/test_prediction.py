@@ -29,6 +29,13 @@ def test_one_row_as_a_frame_a_series_or_a_dict(fit_formula, clinic):
     assert results.predict(row).index.tolist() == [row.name]
 
 
+def test_a_spline_with_no_rows_or_only_missing_ones(fit_formula, clinic):
+    results = fit_formula("y ~ bs(dose, df=4)", clinic)
+    assert results.predict(clinic.head(0)).empty
+    assert results.predict({"dose": None}).isna().all()
+    pd.testing.assert_series_equal(results.predict(clinic["dose"]), results.predict(clinic))
+
+
 def test_chunks_do_not_change_predictions(fit_formula, clinic, monkeypatch):
     results = fit_formula(FORMULA, clinic)
     clinic.iloc[4, 0] = np.nan

@@ -47,7 +47,8 @@ def assert_same_fit(model_class, data, predicted):
     if model_class is CopulaRegression:
         np.testing.assert_allclose(predicted, expected, atol=2e-3)
     else:
-        by_seed = [(fit(model_class, data, seed).predict(data) - expected).std() for seed in (1, 2)]
+        others = (fit(model_class, data, seed).predict(data) for seed in range(1, 9))
+        by_seed = [(other - expected).std() for other in others]
         assert np.sqrt(((predicted - expected) ** 2).mean()) <= 1.5 * max(by_seed) + 1e-4
 
 

@@ -91,6 +91,7 @@ def test_rows_without_weight_or_trials_are_left_out(clinic):
         ("visits", {"family": families.Tweedie(var_power=2.5)}, "positive"),
         ("I(-dose)", {"family": families.Gaussian(links.Log())}, "range of the Log link"),
         ("visits + y", {}, "cannot be negative"),
+        ("visits + dose", {}, "successes and failures, but 'dose' holds"),
         ("visits + sick", {"family": "poisson"}, "two columns"),
         ("y", {"family": "gausian"}, "Did you mean 'gaussian'"),
         ("y", {"family": families.Gaussian}, r"Gaussian\(\)"),

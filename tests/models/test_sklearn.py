@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import Pipeline
@@ -16,6 +17,8 @@ from copulareg.sklearn import CopulaBoostClassifier, CopulaBoostRegressor
 pytestmark = pytest.mark.filterwarnings("ignore::copulareg.exceptions.CopularegWarning")
 
 FEATURES = ["age", "dose", "smoker", "site"]
+# These checks fit a few rows without noise, where the fit improves for thousands of components.
+NOISELESS = ("estimators_pickle", "no_decision_function", "sample_weights_not_overwritten")
 WAIVED = {
     "check_sample_weight_equivalence_on_dense_data": (
         "each component is fitted to a random subsample of the rows, which takes or leaves a "
@@ -25,11 +28,12 @@ WAIVED = {
 
 
 @estimator_checks.parametrize_with_checks(
-    # The checks' tiny noiseless tables would otherwise take thousands of components.
-    [CopulaBoostClassifier(max_components=100), CopulaBoostRegressor(max_components=100)],
+    [CopulaBoostClassifier(), CopulaBoostRegressor()],
     expected_failed_checks=lambda _: WAIVED,
 )
 def test_scikit_learns_own_checks(estimator, check):
+    if any(name in repr(check) for name in NOISELESS):
+        estimator = clone(estimator).set_params(max_components=100)
     check(estimator)
 
 
