@@ -1,6 +1,6 @@
 """Measure how often the intervals hold a known truth, and print the tables of docs/uncertainty.md.
 
-python benchmarks/coverage.py [--datasets 200] [--rows 500] [--refits 20] [--jobs 1]
+python benchmarks/coverage.py --help
 """
 
 import argparse
@@ -17,8 +17,8 @@ from copulareg import CopulaBoost
 
 Truth = Callable[[pd.DataFrame], np.ndarray]
 
-FORMULA = "y ~ x1 + x2 + uniform + skewed + noise + binary + group"
 SLOPES = ["x1", "x2", "uniform", "skewed", "noise"]
+VARIABLES = [*SLOPES, "binary", "group"]
 FAMILIES = {
     "Gaussian": sm.families.Gaussian(),
     "Gamma": sm.families.Gamma(sm.families.links.Log()),
@@ -49,6 +49,9 @@ def curved(d: pd.DataFrame) -> np.ndarray:
     """A truth with a wave, a bowl, a logarithm and a product."""
     smooth = 0.8 * np.sin(1.5 * d.x1) + 0.6 * (d.uniform + 0.3) ** 2 - 0.7 * np.log(d.skewed)
     return (smooth + 0.3 * d.x2 * (1 + d.x1) + _discrete(d) - 0.6).to_numpy()
+
+
+TRUTHS = {"linear": linear, "curved": curved}
 
 
 def true_mean(family: str, truth: Truth, frame: pd.DataFrame) -> np.ndarray:
@@ -87,16 +90,21 @@ def _holds(lower: object, value: object, upper: object) -> np.ndarray:
 
 
 def one_dataset(
-    family: str, truth: Truth, effects: np.ndarray, rows: int, refits: int, seed: int
+    family: str, truth: Truth, effects: np.ndarray, args: argparse.Namespace, seed: int
 ) -> dict[str, np.ndarray]:
     """Fit one simulated table, and tell which of its intervals hold the truth."""
     rng = np.random.default_rng([2208, seed])
-    frame, new = simulate(family, truth, rows, rng), simulate(family, truth, 200, rng)
-    results = CopulaBoost.from_formula(FORMULA, frame, family=FAMILIES[family]).fit(progress=False)
-    results.bootstrap(refits, progress=False)
-    margeff, prediction = results.get_margeff(), results.get_prediction(new)
+    idle = [f"idle{j}" for j in range(args.idle)]
+    frame, new = (
+        simulate(family, truth, n, rng).assign(**{name: rng.normal(size=n) for name in idle})
+        for n in (args.rows, 200)
+    )
+    formula = "y ~ " + " + ".join(VARIABLES + idle)
+    results = CopulaBoost.from_formula(formula, frame, family=FAMILIES[family]).fit(progress=False)
+    results.bootstrap(args.refits, progress=False)
+    margeff, prediction = results.get_margeff(variables=VARIABLES), results.get_prediction(new)
     limits, mean = margeff.conf_int(), prediction.conf_int()
-    shift = results.get_margeff(debias=False).margeff - margeff.margeff
+    shift = results.get_margeff(variables=VARIABLES, debias=False).margeff - margeff.margeff
     held = {
         "effects": _holds(limits.lower, effects, limits.upper),
         "uncorrected": _holds(limits.lower + shift, effects, limits.upper + shift),
@@ -106,7 +114,7 @@ def one_dataset(
         observation = prediction.conf_int(obs=True, alpha=0.1)
         held["observation"] = _holds(observation.lower, new.y, observation.upper)
     if truth is linear:
-        glm = smf.glm(FORMULA, frame, family=FAMILIES[family]).fit().get_margeff().summary_frame()
+        glm = smf.glm(formula, frame, family=FAMILIES[family]).fit().get_margeff().summary_frame()
         gap = (margeff.margeff[SLOPES] - glm["dy/dx"][SLOPES]).abs()
         held["glm"] = (gap <= glm["Std. Err."][SLOPES]).to_numpy()
     return held
@@ -115,9 +123,11 @@ def one_dataset(
 def main() -> None:
     """Print a row for each family and truth."""
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("datasets", 200), ("rows", 500), ("refits", 20), ("jobs", 1)):
+    for name, default in (("datasets", 100), ("rows", 500), ("refits", 20), ("jobs", 1)):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    parser.add_argument("--idle", type=int, default=0, help="further covariates without effect")
+    parser.add_argument("--truths", nargs="+", choices=TRUTHS, default=list(TRUTHS))
     args = parser.parse_args()
     print(
         "| family | truth | effects, 95% | least and most covered effect | without the correction "
@@ -125,8 +135,8 @@ def main() -> None:
     )
     print("| --- " * 8 + "|")
     for family in args.families:
-        for truth in (linear, curved):
-            setting = (family, truth, true_effects(family, truth), args.rows, args.refits)
+        for truth in map(TRUTHS.__getitem__, args.truths):
+            setting = (family, truth, true_effects(family, truth), args)
             runs = Parallel(args.jobs)(
                 delayed(one_dataset)(*setting, seed) for seed in range(args.datasets)
             )

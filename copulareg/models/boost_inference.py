@@ -70,7 +70,7 @@ class BoostInference(BoostResults):
 
         A variable moves every transform and interaction that it is in. A discrete numeric one
         moves between its neighbouring values, so a 0/1 variable gives statsmodels' ``dummy=True``.
-        The average is over the training rows, at most 10,000 of them. Intervals come from the
+        The average is over the training rows, at most 50,000 of them. Intervals come from the
         latest `bootstrap`; without one, asking for them runs 100 refits.
 
         Parameters

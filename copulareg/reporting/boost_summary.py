@@ -11,17 +11,18 @@ from copulareg.results.components import PairCopula
 
 _ROWS = 6
 _COMPONENTS_SEARCHED = 200
-_LONGEST_EDGE = 36
+_LONGEST_EDGE = 32
 
 
 def summarise(results: BoostResults) -> Summary:
     """Return the header, margins, leading terms, leading pair-copulas and notes."""
     tables = [facts_table("Copula Boosting Results", _model(results), _fit(results))]
+    edges = _leading_edges(results)[:_ROWS]
     if results._design.columns:
         tables.append(_margins(results))
     if results.n_components:
-        tables += [_terms(results), _pair_copulas(results)]
-    return Summary(tables, _notes(results))
+        tables += [_terms(results), _pair_copulas(results, edges)]
+    return Summary(tables, _notes(results, edges))
 
 
 def _model(results: BoostResults) -> Facts:
@@ -101,7 +102,7 @@ def _terms(results: BoostResults) -> Table:
     return Table._of([heading, "components", "gain", "share"], rows, "lrrr")
 
 
-def leading_edges(results: BoostResults) -> list[PairCopula]:
+def _leading_edges(results: BoostResults) -> list[PairCopula]:
     """Return the response edge of lowest AIC for each covariate, and each way that it varies."""
     gains = np.diff(results._trace.llf)
     best: dict[tuple[str, ...], PairCopula] = {}
@@ -119,24 +120,26 @@ def copula_name(edge: PairCopula) -> str:
     return " ".join([edge.family, *rotation, *([] if edge.form == "plain" else [edge.form])])
 
 
-def _pair_copulas(results: BoostResults) -> Table:
+def _pair_copulas(results: BoostResults, edges: list[PairCopula]) -> Table:
     response = results._design.response_name
     rows = []
-    for edge in leading_edges(results)[:_ROWS]:
+    for edge in edges:
         # The response is in every row, so a long name would only take the covariates' room.
         pair = [name if name != response or len(name) <= 8 else "(y)" for name in edge.pair]
         label = Names.edge(pair, edge.given)
-        if len(label) > _LONGEST_EDGE and sum(map(len, edge.given)) > 10:
+        if len(label) > _LONGEST_EDGE and sum(map(len, edge.given)) > 6:
             label = Names.edge(pair, [f"{len(edge.given)} more"])
-        parameter = next((f"{value:.3f}" for value in edge.parameters.values()), "")
-        figures = [parameter, f"{edge.tau:.3f}", f"{edge.aic:.1f}"]
-        rows.append([label, edge.component, copula_name(edge), *figures])
+        parameter = next((f"{value:z.3f}" for value in edge.parameters.values()), "")
+        figures = [parameter, f"{edge.tau:z.3f}", f"{edge.aic:.1f}"]
+        initials = "".join(word[0].upper() for word in edge.form.split())
+        family = copula_name(edge).replace(edge.form, initials)
+        rows.append([label, edge.component, family, *figures])
     return Table._of(
         ["leading pair-copulas", "no.", "family", "param", "tau", "AIC"], rows, "lrlrrr"
     )
 
 
-def _notes(results: BoostResults) -> list[str]:
+def _notes(results: BoostResults, edges: list[PairCopula]) -> list[str]:
     design, sentences = results._design, []
     if design.positive_level is not None:
         event = f"{shorten(design.response_name, 24)} = {shorten(str(design.positive_level), 24)}"
@@ -155,6 +158,8 @@ def _notes(results: BoostResults) -> list[str]:
         sentences.append("An edge's AIC is its copula's own.")
     else:
         sentences.append("An edge's AIC is conditional: 2k less twice the response's gain from it.")
+    if forms := sorted({word for edge in edges for word in edge.form.split()} - {"plain"}):
+        sentences.append(", ".join(f"{form[0].upper()}: {form}" for form in forms) + ".")
     return [
         " ".join(sentences),
         "Full tables: term_table(), component_table(), pair_copula_table().",

@@ -128,8 +128,9 @@ def _effects(
         )
         for name in names[:_CURVES]
     ]
-    table = _table(margeff.summary_frame(), "Average marginal effects")
-    parts = ["<h2>Effects</h2>", table, _note(note), _plots(*curves)]
+    tables = [_scrolling(table.as_html()) for table in margeff.summary().tables[1:]]
+    parts = ["<h2>Average marginal effects</h2>", *tables, _note(note)]
+    parts += ["<h2>Partial dependence</h2>", _plots(*curves)]
     pairs = interaction_strength(results, names[:_PAIRED_VARIABLES])
     if len(pairs):
         maps = [

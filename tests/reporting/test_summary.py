@@ -46,6 +46,14 @@ def test_awkward_names_stay_text(awkward):
     assert "<script>" + "outcome_" * 12 in cells
 
 
+def test_shortened_contrasts_keep_their_levels(table):
+    frame = table.rename(columns={"region": "region" * 30})
+    results = CopulaBoost(table.normal, frame[["region" * 30]]).fit(n_components=3)
+    text = results.bootstrap(2).get_margeff().summary().as_text()
+    assert "[north vs east]" in text
+    assert "[south vs east]" in text
+
+
 def test_summary_outlives_the_rows(logistic, tmp_path):
     logistic.save(tmp_path / "model.json")
     stripped = pickle.loads(pickle.dumps(logistic))

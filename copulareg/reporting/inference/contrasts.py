@@ -11,6 +11,7 @@ from copulareg.boosting.loss import Loss
 from copulareg.design.design import Design
 from copulareg.reporting.inference.population import Population
 from copulareg.reporting.inference.predictor import Predictor
+from copulareg.reporting.labels import Names
 
 # At 500 rows: half the width of a finite difference, in standard deviations, and the share of the
 # rows at each end that it stays clear of. The fit has steep ramps and is least sure at the ends.
@@ -50,7 +51,8 @@ def contrasts(
         base = reference[name] if name in reference else _first_level(population.design, name)
         for level in variable.levels or ():
             if level != base:
-                yield Contrast(f"{name}[{level} vs {base}]", name, base, level)
+                label = Names(name, "[", str(level), " vs ", str(base), "]")
+                yield Contrast(label, name, base, level)
 
 
 def _neighbours(population: Population, name: str) -> tuple[Array, Array]:

@@ -41,7 +41,7 @@ def partial_dependence(
     refits = None if get_refits is None else get_refits()
     predictors = [Predictor(results._fit.ensemble)]
     if refits is not None:
-        predictors += [refits.centre, *refits.predictors]
+        predictors += [each.pointwise for each in (refits.centre, *refits.corrected)]
     loss = results._loss
     curves = _averages(population, loss if which == "mean" else None, names, axes, predictors)
 

@@ -17,11 +17,12 @@ from copulareg.reporting.inference.contrasts import average_effects, contrasts
 from copulareg.reporting.inference.population import Population, find_variables
 from copulareg.reporting.inference.predictor import Predictor
 from copulareg.reporting.inference.refits import Refits, check_alpha, corrected_fit
+from copulareg.reporting.labels import number
 from copulareg.reporting.summary import Summary, facts_table
 from copulareg.reporting.table import Table
 from copulareg.results.boost import BoostResults
 
-_MAX_ROWS = 10_000
+_MAX_ROWS = 50_000
 _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 
 
@@ -67,9 +68,9 @@ class MarginalEffects:
         self._facts += [(f"At {name}", value) for name, value in (atexog or {}).items()]
         self._population = population.at(fixed)
         self._moves = list(contrasts(self._population, list(names), reference))
-        predictor = Predictor(results._fit.ensemble) if refits is None else corrected_fit(results)
+        predictor = corrected_fit(results).average if refits else Predictor(results._fit.ensemble)
         (effects,), (self._on_link,) = self._average([predictor], [population.weights])
-        index = pd.Index([move.label for move in self._moves], name="variable")
+        index = pd.Index([str(move.label) for move in self._moves], name="variable")
         self.margeff = pd.Series(effects, index, name=_HEADINGS[method])
         ratio = _ratio_name(self._loss)
         self.ratios = pd.Series(_exp(self._on_link), index, name=ratio) if ratio else None
@@ -91,8 +92,9 @@ class MarginalEffects:
     def _errors(self) -> list[Array]:
         """The standard errors of the effects, and of those on the link scale."""
         refits, rows = self._refits, self._population.rows
-        weights = [refits.frequencies(number)[rows] for number in range(len(refits))]
-        return [refits.standard_error(each) for each in self._average(refits.predictors, weights)]
+        weights = [refits.frequencies(b)[rows] for b in range(len(refits))]
+        replicates = self._average([each.average for each in refits.corrected], weights)
+        return [refits.standard_error(each) for each in replicates]
 
     @property
     def margeff_se(self) -> pd.Series:
@@ -133,12 +135,28 @@ class MarginalEffects:
             method = [("Shrinkage", "corrected"), ("Bootstrap refits", str(len(self._refits)))]
             if (groups := self._refits.resampler.groups) is not None:
                 method.append(("Groups resampled", str(groups.max() + 1)))
-        tables = [Table(block) for block in blocks if block.shape[1]]
+        tables = [self._table(blocks[0])]
+        if self.ratios is not None:
+            tables.append(self._table(blocks[1].map(_ratio_text)))
         head = facts_table("Copula Boosting Marginal Effects", self._facts, method)
         return Summary([head, *tables], ["A slope is per unit; [b vs a] compares two levels."])
 
+    def _table(self, block: pd.DataFrame) -> Table:
+        """Lay out some columns, with labels whose levels survive shortening."""
+        rows = [
+            [move.label, *row]
+            for move, row in zip(self._moves, block.to_numpy().tolist(), strict=True)
+        ]
+        return Table._of(["variable", *block.columns], rows, "l" + "r" * block.shape[1])
+
     def __repr__(self) -> str:
         return Table(pd.concat([self.margeff, self.ratios], axis=1)).as_text()
+
+
+def _ratio_text(ratio: float) -> str:
+    """Show more digits near 1, where a variable's unit is small."""
+    zeros = -np.log10(abs(ratio - 1)) if 0 < abs(ratio - 1) < 1 else 0
+    return number(ratio, 3 + int(np.clip(zeros + 1, 1, 6)))
 
 
 def _exp(values: Array) -> Array:

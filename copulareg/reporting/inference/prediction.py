@@ -51,7 +51,7 @@ class PredictionResults:
     predicted_mean, predicted : Series
         What ``predict`` gives.
     se_mean, se : Series
-        The bootstrap standard error of the mean.
+        The standard deviation of the mean over the corrected refits.
     """
 
     def __init__(self, results: BoostResults, refits: Refits, request: Request) -> None:
@@ -61,10 +61,10 @@ class PredictionResults:
             columns = np.empty((len(x), 4))
             for start in range(0, len(x), _BATCH_ROWS):
                 rows = slice(start, start + _BATCH_ROWS)
-                etas = [predictor.linear(x[rows]) + offset[rows] for predictor in refits.predictors]
+                etas = [each.pointwise.linear(x[rows]) + offset[rows] for each in refits.corrected]
                 columns[rows, 0] = loss.mean(ensemble.predict(x[rows]) + offset[rows])
                 columns[rows, 1] = refits.standard_error(np.array([loss.mean(e) for e in etas]))
-                columns[rows, 2] = refits.centre.linear(x[rows]) + offset[rows]
+                columns[rows, 2] = refits.centre.pointwise.linear(x[rows]) + offset[rows]
                 columns[rows, 3] = refits.standard_error(np.array(etas))
             return columns
 

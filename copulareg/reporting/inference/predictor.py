@@ -2,12 +2,15 @@
 
 Boosting stops early, so its effects lean towards zero, in every bootstrap refit as in the fit
 itself. The correction is a GLM on the design's columns with the fit as its offset. It makes the
-residuals orthogonal to each covariate, which removes the leading bias of an average effect.
+residuals orthogonal to each covariate, which removes the leading bias of an average effect. At a
+single point the shrinkage of curves and interactions counts too, so there the GLM also rescales
+the fit, at the price of more variance.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,11 +53,12 @@ class Standardiser:
 
 @dataclass(frozen=True)
 class Correction:
-    """What a GLM adds to the fit: a constant and a slope for each standardised column."""
+    """A GLM's constant, slopes on the standardised columns, and multiplier of the fit."""
 
     standardise: Standardiser
     constant: float
     slopes: Array
+    multiplier: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -63,20 +67,6 @@ class Predictor:
 
     ensemble: Ensemble
     correction: Correction | None = None
-
-    @classmethod
-    def corrected(
-        cls, ensemble: Ensemble, sample: Sample, loss: Loss, standardise: Standardiser
-    ) -> "Predictor":
-        """Return the predictor corrected on the rows that it was fitted to."""
-        eta = ensemble.predict(sample.x) + sample.offset
-        features = np.column_stack([np.ones(len(sample)), standardise(sample.x)])
-        _, null_weights = loss.derivatives(sample, ensemble.start + sample.offset)
-        row_weight = null_weights.sum() / max(sample.freq_weights.sum(), len(sample))
-        penalty = np.full(features.shape[1], row_weight * _ridge_rows(features, sample, loss))
-        penalty[0] = 1e-8 * row_weight
-        coefficients = _ridge_glm(features, penalty, sample, eta, loss)
-        return cls(ensemble, Correction(standardise, float(coefficients[0]), coefficients[1:]))
 
     @cached_property
     def covariates(self) -> Array:
@@ -95,7 +85,8 @@ class Predictor:
         eta = self.ensemble.predict(x)
         if (correction := self.correction) is None:
             return eta
-        return eta + correction.constant + correction.standardise(x) @ correction.slopes
+        linear = correction.constant + correction.standardise(x) @ correction.slopes
+        return correction.multiplier * eta + linear
 
     def of_components(self, x: Array, chosen: Array) -> Array:
         """Return the sum of the components in a mask."""
@@ -108,7 +99,36 @@ class Predictor:
         eta = self.of_components(x, self.uses(columns))
         if (correction := self.correction) is None:
             return eta
-        return eta + correction.standardise(x, columns) @ correction.slopes[columns]
+        linear = correction.standardise(x, columns) @ correction.slopes[columns]
+        return correction.multiplier * eta + linear
+
+
+class Corrected(NamedTuple):
+    """One fit, corrected for averages over the rows and for single points."""
+
+    average: Predictor
+    pointwise: Predictor
+
+
+def correct(ensemble: Ensemble, sample: Sample, loss: Loss, standardise: Standardiser) -> Corrected:
+    """Correct an ensemble on the rows that it was fitted to."""
+    fitted = ensemble.predict(sample.x)
+    eta = fitted + sample.offset
+    features = np.column_stack([np.ones(len(sample)), standardise(sample.x)])
+    _, null_weights = loss.derivatives(sample, ensemble.start + sample.offset)
+    row_weight = null_weights.sum() / max(sample.freq_weights.sum(), len(sample))
+    penalty = np.full(features.shape[1], row_weight * _ridge_rows(features, sample, loss))
+    penalty[0] = 1e-8 * row_weight
+    beta = _ridge_glm(features, penalty, sample, eta, loss)
+    average = Predictor(ensemble, Correction(standardise, beta[0], beta[1:]))
+    if not np.ptp(fitted):
+        return Corrected(average, average)
+    centre, spread = fitted.mean(), fitted.std()
+    features = np.column_stack([features, (fitted - centre) / spread])
+    beta = _ridge_glm(features, np.append(penalty, row_weight * _RIDGE_ROWS), sample, eta, loss)
+    gain = beta[-1] / spread
+    rescaled = Correction(standardise, beta[0] - gain * centre, beta[1:-1], 1 + gain)
+    return Corrected(average, Predictor(ensemble, rescaled))
 
 
 def _ridge_rows(features: Array, sample: Sample, loss: Loss) -> float:

@@ -12,7 +12,7 @@ from copulareg._parallel import run_jobs
 from copulareg._typing import Array
 from copulareg.boosting.fit import Fit, refit
 from copulareg.boosting.loss import Loss
-from copulareg.reporting.inference.predictor import Predictor, Standardiser
+from copulareg.reporting.inference.predictor import Corrected, Standardiser, correct
 from copulareg.reporting.inference.resampling import Resampler
 from copulareg.results.boost import BoostResults
 
@@ -39,12 +39,11 @@ def resampler_of(results: BoostResults, groups: Any, seed: int) -> Resampler:
     return Resampler(data.sample, codes, int(seed))
 
 
-def corrected_fit(results: BoostResults) -> Predictor:
+def corrected_fit(results: BoostResults, standardise: Standardiser | None = None) -> Corrected:
     """Return the fit itself, corrected for shrinkage: the centre of every interval."""
     sample = results._data.sample
-    return Predictor.corrected(
-        results._fit.ensemble, sample, results._loss, Standardiser.of(sample)
-    )
+    standardise = standardise or Standardiser.of(sample)
+    return correct(results._fit.ensemble, sample, results._loss, standardise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +55,9 @@ class Refits:
     """
 
     resampler: Resampler
-    centre: Predictor
+    centre: Corrected
     fits: list[Fit]
-    predictors: list[Predictor]
+    corrected: list[Corrected]
 
     @classmethod
     def run(
@@ -72,12 +71,12 @@ class Refits:
     ) -> "Refits":
         """Refit `n` times."""
         check_count("n", n, 2)
-        resampler, centre = resampler_of(results, groups, seed), corrected_fit(results)
-        assert centre.correction is not None
+        resampler = resampler_of(results, groups, seed)
+        standardise = Standardiser.of(resampler.sample)
         fit = replace(results._fit, held_out=None)
-        job = partial(_refit, fit, results._loss, resampler, centre.correction.standardise)
-        fits, predictors = zip(*run_jobs(job, range(n), n_jobs, progress, "bootstrap"), strict=True)
-        return cls(resampler, centre, list(fits), list(predictors))
+        job = partial(_refit, fit, results._loss, resampler, standardise)
+        fits, corrected = zip(*run_jobs(job, range(n), n_jobs, progress, "bootstrap"), strict=True)
+        return cls(resampler, corrected_fit(results, standardise), list(fits), list(corrected))
 
     def __len__(self) -> int:
         return len(self.fits)
@@ -114,10 +113,10 @@ class Refits:
 
 def _refit(
     fit: Fit, loss: Loss, resampler: Resampler, standardise: Standardiser, number: int
-) -> tuple[Fit, Predictor]:
+) -> tuple[Fit, Corrected]:
     sample = resampler.weighted(resampler.with_replacement(number))
     again = refit(fit, sample, loss, resampler.seed + number + 1)
-    return again, Predictor.corrected(again.ensemble, sample, loss, standardise)
+    return again, correct(again.ensemble, sample, loss, standardise)
 
 
 def on_mean_scale(loss: Loss, lower: Array, upper: Array, inside: Array) -> tuple[Array, Array]:

@@ -47,7 +47,8 @@ def label(text: Any, width: int = 44) -> str:
 
 def wrapped(text: str, width: int, max_lines: int = 2) -> str:
     """Return a user's text as a few safe lines."""
-    text, width, lines = plain(text), _narrowed(text, width), []
+    text, width = plain(text), _narrowed(text, width)
+    lines: list[str] = []
     while len(text) > width and len(lines) < max_lines - 1:
         breaks = [found.end() for found in re.finditer(r"[ _,]", text[:width])]
         cut = breaks[-1] if breaks and breaks[-1] > width // 2 else width

@@ -47,7 +47,7 @@ def vine(results: BoostResults, which: int | None, ax: Any) -> Any:
         style = {"ha": "center", "fontsize": 8, "color": colour}
         ax.text(left + 0.5, y - 0.15, family, va="bottom", **style)
         if not independent:
-            ax.text(left + 0.5, y + 0.15, f"τ = {edge.tau:.2f}", va="top", **style)
+            ax.text(left + 0.5, y + 0.15, f"τ = {edge.tau:z.2f}", va="top", **style)
     box = {"boxstyle": "round,pad=0.35", "facecolor": "white", "edgecolor": canvas.GREY}
     for y in range(size):
         ax.text(-0.75, y, f"Tree {y + 1}", va="center", fontsize=9)
@@ -92,7 +92,7 @@ def pair_copula(results: BoostResults, which: int | None, number_of_edge: int, a
     ax.set_ylabel(f"{canvas.label(labels[1])}\n(normal score)")
     parameters = ", ".join(f"{key} = {number(value, 3)}" for key, value in edge.parameters.items())
     at_centre = " (at t = 0)" if "varying" in edge.form else ""
-    title = [f"Component {component.number}: {copula_name(edge)}{at_centre}, τ = {edge.tau:.2f}"]
+    title = [f"Component {component.number}: {copula_name(edge)}{at_centre}, τ = {edge.tau:z.2f}"]
     title += [canvas.wrapped(parameters, 60)] if parameters else []
     title += [canvas.wrapped(f"given {', '.join(edge.given)}", 54)] if edge.given else []
     ax.set_title("\n".join(title), fontsize=9)
