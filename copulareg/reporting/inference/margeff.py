@@ -137,7 +137,7 @@ class MarginalEffects:
                 method.append(("Groups resampled", str(groups.max() + 1)))
         tables = [self._table(blocks[0])]
         if self.ratios is not None:
-            tables.append(self._table(blocks[1].map(_ratio_text)))
+            tables.append(self._table(blocks[1].apply(_ratio_texts, axis=1)))
         head = facts_table("Copula Boosting Marginal Effects", self._facts, method)
         return Summary([head, *tables], ["A slope is per unit; [b vs a] compares two levels."])
 
@@ -153,10 +153,13 @@ class MarginalEffects:
         return Table(pd.concat([self.margeff, self.ratios], axis=1)).as_text()
 
 
-def _ratio_text(ratio: float) -> str:
-    """Show more digits near 1, where a variable's unit is small."""
-    zeros = -np.log10(abs(ratio - 1)) if 0 < abs(ratio - 1) < 1 else 0
-    return number(ratio, 3 + int(np.clip(zeros + 1, 1, 6)))
+def _ratio_texts(ratios: pd.Series) -> pd.Series:
+    """Show more decimals near 1, where a variable's unit is small."""
+    reach = float((ratios - 1).abs().max())
+    if not 0 < reach < 0.1:
+        return ratios.map(number)
+    decimals = min(2 + int(-np.log10(reach)), 9)
+    return ratios.map(lambda ratio: f"{ratio:.{decimals}f}")
 
 
 def _exp(values: Array) -> Array:
