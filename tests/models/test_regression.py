@@ -74,6 +74,12 @@ def test_forward_selection_recovers_a_normal_regression():
         assert res.aic < fit("y ~ .", train, order).aic
 
 
+def test_a_wide_design_keeps_a_covariate_that_matters_only_given_another():
+    frame = linear(500, 0)[0].assign(y=lambda d: d.y + d.strong - 0.3 * d.weak)
+    noise = pd.DataFrame(np.random.default_rng(1).normal(size=(500, 300))).add_prefix("z")
+    assert fit("y ~ .", noise.join(frame), margins="gaussian").order[:2] == ["strong", "weak"]
+
+
 def test_auto_margins_follow_the_conditional_aic():
     frame = linear(500, 0)[0].assign(skewed=lambda d: np.exp(2 * d.strong))
     res = fit("y ~ skewed", frame)

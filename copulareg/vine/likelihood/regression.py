@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from copulareg._typing import Array, Json
 from copulareg.margins.distributions import DiscreteMargin, EmpiricalMargin, margin_from_dict
@@ -14,6 +15,9 @@ from copulareg.vine.likelihood.expectation import Steps
 from copulareg.vine.likelihood.growth import Growth, VineFitter
 
 MAX_COVARIATES = 20
+SHORTLIST = 40
+"""The most candidates whose edges are fitted at one step of forward selection."""
+
 _RESPONSE_KNOTS = 401
 
 
@@ -92,12 +96,30 @@ def fit_regression(
 
 def _select_forward(fitter: VineFitter, response: Uniforms) -> DVine:
     """Append the covariate that lowers the conditional AIC most, until none lowers it."""
-    growth, unused = Growth(response), list(range(len(fitter.margins)))
-    while unused and len(growth.given) < MAX_COVARIATES:
-        candidates = (fitter.add(growth, column) for column in unused)
+    growth, columns = Growth(response), zip(fitter.margins, fitter.x.T, strict=True)
+    scores = np.array([_centred_scores(margin.uniforms(column)) for margin, column in columns])
+    while len(growth.given) < min(MAX_COVARIATES, len(scores)):
+        candidates = (fitter.add(growth, column) for column in _shortlist(scores, growth))
         best = min(candidates, key=lambda candidate: conditional_aic(candidate.vine))
         if conditional_aic(best.vine) >= conditional_aic(growth.vine):
             break
         growth = best
-        unused.remove(best.vine.covariates[-1])
+        newest = scores[best.vine.covariates[-1]]
+        scores = scores - np.outer(scores @ newest / max(newest @ newest, 1e-12), newest)
     return growth.vine
+
+
+def _centred_scores(u: Uniforms) -> Array:
+    scores = special.ndtri(u.limits.mean(axis=0))
+    return scores - scores.mean()
+
+
+def _shortlist(scores: Array, growth: Growth) -> list[int]:
+    """Return the unused columns most correlated with what is left of the response.
+
+    `scores` has a row for each column: its normal scores, less their regression on the vine's.
+    """
+    strength = np.abs(scores @ _centred_scores(growth.response))
+    strength /= np.maximum(np.linalg.norm(scores, axis=1), 1e-6)
+    unused = [j for j in np.argsort(-strength).tolist() if j not in growth.vine.covariates]
+    return sorted(unused[:SHORTLIST])
