@@ -91,4 +91,11 @@ STUDIES = {
     "margins": margins(),
     "setting-two": setting_two(),
     "grid": grid(),
+    "speed": Study(
+        {
+            data: {"paper, 200 components": boosted(data, "paper", n_components=200)}
+            for data in ("setting-1", "discrete-100-order-2")
+        },
+        repeats=5,
+    ),
 }

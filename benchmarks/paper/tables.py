@@ -7,8 +7,12 @@ import numpy as np
 
 from benchmarks.paper.published import PUBLISHED
 
-DECIMALS = {"loglik": 1, "auc": 3, "accuracy": 3, "components": 0}
-MEASURES = {"real": ("loglik", "auc", "accuracy"), "grid": ("loglik", "auc", "components")}
+DECIMALS = {"loglik": 1, "auc": 3, "accuracy": 3, "components": 0, "seconds": 2}
+MEASURES = {
+    "speed": ("seconds",),
+    "real": ("loglik", "auc", "accuracy"),
+    "grid": ("loglik", "auc", "components"),
+}
 RIVALS = ("paper", "xgboost", "ridge")
 
 
@@ -104,7 +108,7 @@ def make(studies, cache):
         note = f"\n\nUnfinished: {min(done)} to {max(done)} repeats." if unfinished else ""
         for measure in MEASURES.get(name, ("loglik", "auc")):
             tables[f"{name} {measure}"] = figures(name, results, measure) + note
-        if name in ("margins", "grid"):
+        if name == "margins":
             for measure in ("loglik", "auc"):
                 tables[f"{name} {measure} contrasts"] = contrasts(results, measure) + note
         if name in ("settings", "discrete", "real"):
