@@ -6,8 +6,11 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ORDERED = {"contract", "nnan", "ninf", "nsz"}
+_REORDERED = _ORDERED | {"reassoc"}
 
 
 class _CompileNotice(event.Listener):
@@ -31,28 +34,41 @@ event.register("numba:compile", _CompileNotice())
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **_COMMON, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(**options)(function)
+        return numba.njit(**_COMMON, **options)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile with strict floating-point rules."""
-    return _compile(function, fastmath=False)
+    return _compile(function)
+
+
+# The kernels below allocate nothing, so they do without numba's reference counts (_nrt), and
+# they assume finite numbers. Both let loops vectorise, and the first halves the compile time.
 
 
 def row_kernel(function: Callable[..., Any]) -> Any:
-    """Compile for finite numbers, so that loops vectorise, keeping the order of operations."""
-    return _compile(function, fastmath=_ORDERED)
+    """Compile keeping the order of operations, so a row's result never depends on its place."""
+    return _compile(function, fastmath=_ORDERED, _nrt=False)
 
 
 def sum_kernel(function: Callable[..., Any]) -> Any:
-    """Compile for finite numbers, and let sums be reordered so that they vectorise too."""
-    return _compile(function, fastmath=_ORDERED | {"reassoc"})
+    """Compile with sums that may be reordered."""
+    return _compile(function, fastmath=_REORDERED, _nrt=False)
 
 
-def inline_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a small scalar function that must dissolve into its caller's loop."""
-    return _compile(function, fastmath=_ORDERED, forceinline=True)
+def row_part(function: Callable[..., Any]) -> Any:
+    """Like `row_kernel`, for a function that only kernels call."""
+    return register_jitable(fastmath=_ORDERED, _nrt=False, **_COMMON)(function)
+
+
+def sum_part(function: Callable[..., Any]) -> Any:
+    """Like `sum_kernel`, for a function that only kernels call."""
+    return register_jitable(fastmath=_REORDERED, _nrt=False, **_COMMON)(function)
+
+
+def inline_part(function: Callable[..., Any]) -> Any:
+    """Like `row_part`, for a small function that must dissolve into its caller's loop."""
+    return register_jitable(fastmath=_ORDERED, _nrt=False, forceinline=True, **_COMMON)(function)

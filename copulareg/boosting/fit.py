@@ -1,7 +1,8 @@
 """From a sample and settings to a fitted model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,15 @@ from copulareg._typing import Array, Json
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.loss import Loss, MeanRange
-from copulareg.boosting.newton import tuning as T
 from copulareg.boosting.newton.ensemble import NewtonEnsemble
-from copulareg.boosting.newton.run import NewtonProblem
-from copulareg.boosting.paper_run import PaperEnsemble, PaperProblem
+from copulareg.boosting.newton.problem import NewtonProblem
+from copulareg.boosting.newton.run import NewtonRun
+from copulareg.boosting.paper_run import PaperEnsemble, PaperRun
+from copulareg.boosting.pieces import in_pieces
 from copulareg.boosting.run import Run
 from copulareg.boosting.sample import Sample
 from copulareg.boosting.stopping import Curve, Split, grow, make_folds, search
 
-_NO_ROWS = np.zeros(0, dtype=int)
 _ENSEMBLES: dict[str, Any] = {"newton": NewtonEnsemble, "paper": PaperEnsemble}
 
 
@@ -105,34 +106,27 @@ def fit(
         raise ValueError("criterion='auc' needs the binomial family: use criterion='loglike'.")
     if controls.stopping == "validation" and controls.n_components is None and validation is None:
         raise ValueError("stopping='validation' needs rows to validate on: pass validation=.")
+    n_given = len(sample)
+    sample, origin = in_pieces(sample, loss.is_binomial)
     rows = sample if validation is None else sample.followed_by(validation)
-    problem = _prepare(rows, len(sample), loss, controls)
-    main: Run = problem.run(np.arange(len(sample)), np.arange(len(sample), len(rows)), 0)
-    size, curve, held_out = controls.n_components or 0, None, None
+    start_run = _run_starter(rows, len(sample), loss, controls)
+    main = start_run(np.arange(len(sample)), np.arange(len(sample), len(rows)), 0)
+    size, curve, held_out, capped = controls.n_components or 0, None, None, False
 
-    with progress_bar(progress, "Boosting", controls.n_components, "components") as bar:
-        if controls.n_components is None and controls.stopping == "cv":
-            if isinstance(cv, int | np.integer):
-                cv = make_folds(sample, int(cv), loss.is_binomial, controls.seed)
-            folds = [problem.run(train, test, 1 + k) for k, (train, test) in enumerate(cv)]
-            folds, curve = search(folds, controls, n_jobs, bar)
-            size = curve.best
-            held_out = _out_of_fold(sample, cv, folds, size)
-            T.LAST = (folds, main, size)
-        elif controls.n_components is None:
-            (main,), curve = search([main], controls, 1, bar)
-            size = curve.best
+    if controls.n_components is None:
+        with progress_bar(progress, "Choosing the size", None, "components") as bar:
+            if controls.stopping == "cv":
+                splits = _splits(cv, sample, origin, loss, controls.seed)
+                folds = [start_run(train, test, 1 + k) for k, (train, test) in enumerate(splits)]
+                folds, curve, capped = search(folds, controls, n_jobs, bar)
+                held_out = _out_of_fold(sample, splits, folds, curve.best, origin, n_given)
+            else:
+                (main,), curve, capped = search([main], controls, 1, bar)
+        size = curve.best
+    with progress_bar(progress, "Boosting", size, "components") as bar:
         (main,) = grow([main], lambda runs: size - len(runs[0].steps), 1, bar)
-
-    return Fit(
-        main.ensemble().truncate(size),
-        controls,
-        loss.mean_range,
-        main.degrees_of_freedom()[: size + 1],
-        curve,
-        held_out,
-        capped=curve is not None and curve.still_to_try > 0 and size >= 0.9 * len(curve.score) - 1,
-    )
+    ensemble, df = main.ensemble().truncate(size), main.degrees_of_freedom()[: size + 1]
+    return Fit(ensemble, controls, loss.mean_range, df, curve, held_out, capped)
 
 
 def extend(
@@ -143,24 +137,40 @@ def extend(
     return replace(fit(sample, loss, controls, progress=progress), curve=fitted.curve)
 
 
-def refit(fitted: Fit, sample: Sample, loss: Loss, seed: int, stretch: float = 1.0) -> Fit:
-    """Fit other rows with the same settings and `stretch` times as many components."""
-    size = round(stretch * len(fitted.ensemble))
+def refit(fitted: Fit, sample: Sample, loss: Loss, seed: int) -> Fit:
+    """Fit other rows with the same settings and number of components."""
+    size = len(fitted.ensemble)
     return fit(sample, loss, replace(fitted.controls, n_components=size, seed=seed), progress=False)
 
 
-def _prepare(
+def _run_starter(
     sample: Sample, n_training: int, loss: Loss, controls: Controls
-) -> NewtonProblem | PaperProblem:
+) -> Callable[[Array, Array, int], Run]:
+    """Do the work that runs share; return a function of training rows, test rows and stream."""
     if controls.method == "paper":
-        return PaperProblem(sample, loss, controls)
-    return NewtonProblem.prepare(sample, n_training, loss, controls)
+        return lambda train, test, _: PaperRun(sample, loss, controls, train, test)
+    return partial(NewtonRun, NewtonProblem.prepare(sample, n_training, loss, controls))
 
 
-def _out_of_fold(sample: Sample, splits: Sequence[Split], folds: list[Run], size: int) -> Array:
-    """Average each row's predictions from the folds that were tested on it."""
-    total, count = np.zeros(len(sample)), np.zeros(len(sample))
+def _splits(
+    cv: int | Sequence[Split], pieces: Sample, origin: Array, loss: Loss, seed: int
+) -> Sequence[Split]:
+    """Deal out the pieces, or let each follow its row through the caller's splits."""
+    if isinstance(cv, int):
+        return make_folds(pieces, cv, loss.is_binomial, seed)
+    return [
+        (np.flatnonzero(np.isin(origin, train)), np.flatnonzero(np.isin(origin, test)))
+        for train, test in cv
+    ]
+
+
+def _out_of_fold(
+    pieces: Sample, splits: Sequence[Split], folds: list[Run], size: int, origin: Array, n: int
+) -> Array:
+    """Average each of the `n` original rows' predictions from the folds tested on it."""
+    total, count = np.zeros(n), np.zeros(n)
     for (_, test), fold in zip(splits, folds, strict=True):
-        total[test] += fold.ensemble().truncate(size).predict(sample.x[test])
-        count[test] += 1
-    return sample.offset + total / np.where(count > 0, count, np.nan)
+        eta = pieces.offset[test] + fold.ensemble().truncate(size).predict(pieces.x[test])
+        total += np.bincount(origin[test], eta, n)
+        count += np.bincount(origin[test], minlength=n)
+    return total / np.where(count > 0, count, np.nan)

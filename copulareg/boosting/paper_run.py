@@ -1,5 +1,6 @@
 """The published method as a boosting run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,20 +28,9 @@ class PaperEnsemble(Ensemble):
     @classmethod
     def from_dict(cls, stored: Json) -> "PaperEnsemble":
         """Rebuild the model from `to_dict`."""
-        return cls(float(stored["start"]), tuple(map(PaperComponent.from_dict, stored["components"])))
-
-
-@dataclass(frozen=True)
-class PaperProblem:
-    """A sample to run the published method on."""
-
-    sample: Sample
-    loss: Loss
-    controls: Controls
-
-    def run(self, train: Array, test: Array, stream: int) -> "PaperRun":
-        """Start a run; its only randomness, the jitter, is the same in every `stream`."""
-        return PaperRun(self.sample, self.loss, self.controls, train, test)
+        return cls(
+            float(stored["start"]), tuple(map(PaperComponent.from_dict, stored["components"]))
+        )
 
 
 class PaperRun(Run):
@@ -54,6 +44,9 @@ class PaperRun(Run):
         self._training_eta = self.eta[train]
         self._learner = PaperLearner(self._training, loss, controls)
         self._components: list[PaperComponent] = []
+
+    def _add_components(self, n_components: int) -> Iterator[Step]:
+        return (self._add_component() for _ in range(n_components))
 
     def _add_component(self) -> Step:
         component, values = self._learner.step(self._training_eta, len(self.steps))

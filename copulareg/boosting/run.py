@@ -1,6 +1,7 @@
 """One boosting run: the loop and the bookkeeping that both methods share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,6 +31,11 @@ class Step(NamedTuple):
     gain: float
     chance_gain: float
 
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The part of the gain that is noise: all of a small gain, and little of a large one."""
+        return self.rate * min(self.gain, self.chance_gain**2 / max(self.gain, 1e-300))
+
 
 class Run(ABC):
     """A model that grows on the `train` rows of a sample and is scored on its `test` rows.
@@ -58,8 +64,8 @@ class Run(ABC):
         self._record([self.eta[test]])
 
     @abstractmethod
-    def _add_component(self) -> Step:
-        """Fit one more component and add it to `eta`."""
+    def _add_components(self, n_components: int) -> Iterator[Step]:
+        """Fit components one by one, adding each to `eta` before yielding."""
 
     @abstractmethod
     def ensemble(self) -> Ensemble:
@@ -68,8 +74,8 @@ class Run(ABC):
     def advance(self, n_components: int) -> Self:
         """Add components, and return the run so that a worker can send it back."""
         held_out = []
-        for _ in range(n_components):
-            self.steps.append(self._add_component())
+        for step in self._add_components(n_components):
+            self.steps.append(step)
             held_out.append(self.eta[self.test])
         self._record(held_out)
         return self
@@ -79,17 +85,18 @@ class Run(ABC):
             return
         y, weights = self._test_y, self._test_weights
         if self.controls.criterion == "auc":
-            self.scores.extend(area_under_curve(y, self.loss.mean(eta), weights) for eta in held_out)
+            self.scores.extend(
+                area_under_curve(y, self.loss.mean(eta), weights) for eta in held_out
+            )
         else:
             self.scores.extend(self.loss.staged_deviance(y, np.array(held_out), weights))
 
     def degrees_of_freedom(self) -> Array:
         """Return the effective degrees of freedom at 0, 1, ... components.
 
-        A step spends its rate times the part of its gain that chance can explain. Less noise
-        is left to fit as the total nears the number of rows.
+        Less noise is left to fit as the total nears the number of rows.
         """
-        spent = np.cumsum([0.0] + [s.rate * min(s.gain, s.chance_gain) for s in self.steps])
+        spent = np.cumsum([0.0, *(step.degrees_of_freedom for step in self.steps)])
         room = max(self.n_training - 1, 1.0)
         return 1 - room * np.expm1(-spent / room)
 

@@ -11,12 +11,12 @@ import numpy as np
 from copulareg._parallel import run_jobs
 from copulareg._typing import Array
 from copulareg.boosting.controls import Controls
-from copulareg.boosting.newton import tuning as T
 from copulareg.boosting.run import Run
 from copulareg.boosting.sample import Sample
 
 Split = tuple[Array, Array]
 
+_PATIENCE = 30
 _CHUNK_CELLS = 4_000_000
 _LABELS = {"cv": "cross-validated", "validation": "validation"}
 
@@ -44,13 +44,23 @@ class Curve:
     @property
     def best(self) -> int:
         """The smallest size with the best score."""
-        badness = -self.score if self.criterion == "auc" else self.score
-        return int(np.argmax(badness <= badness.min() + 1e-9 * abs(badness[0])))
+        return self.first_within(1e-12 * abs(self.score[0]))
 
-    @property
-    def still_to_try(self) -> int:
-        """How many more components must fail to improve on the best before the search ends."""
-        return self.best + int(T.TUNING.patience) + self.best // 8 + 1 - len(self.score)
+    def first_within(self, tolerance: float) -> int:
+        """Return the smallest size whose score is within `tolerance` of the best."""
+        badness = -self.score if self.criterion == "auc" else self.score
+        return int(np.argmax(badness <= badness.min() + tolerance))
+
+    def still_to_try(self, n_rows: int) -> int:
+        """Return how many more components must bring nothing material before the search ends."""
+        if self.stopping == "ic":
+            material = 0.5
+        elif self.criterion == "auc":
+            material = 1e-5
+        else:  # half a row's deviance; without noise the curve would otherwise fall for ever
+            material = max(self.score.min() * max(0.5 / n_rows, 1e-4), 1e-5 * self.score[0])
+        settled = self.first_within(material)
+        return settled + _PATIENCE + settled // 8 + 1 - len(self.score)
 
 
 def make_folds(sample: Sample, n_folds: int, stratified: bool, seed: int) -> list[Split]:
@@ -95,16 +105,18 @@ def grow(
 
 def search(
     runs: list[Run], controls: Controls, n_jobs: int | None, bar: Any
-) -> tuple[list[Run], Curve]:
-    """Grow the runs until their curve stops improving, or to ``controls.max_components``."""
+) -> tuple[list[Run], Curve, bool]:
+    """Grow the runs until their curve stops improving; tell if ``max_components`` came first."""
     limit, goal = controls.max_components or 0, 0
+    n_rows = len(runs[0].sample)
 
     def wanted(runs: list[Run]) -> int:
         nonlocal goal
         size = len(runs[0].steps)
         if size == goal:
-            goal = min(size + curve_of(runs, controls).still_to_try, limit)
+            goal = min(size + curve_of(runs, controls).still_to_try(n_rows), limit)
         return goal - size
 
     runs = grow(runs, wanted, n_jobs, bar)
-    return runs, curve_of(runs, controls)
+    curve = curve_of(runs, controls)
+    return runs, curve, curve.still_to_try(n_rows) > 0 and curve.best >= 0.9 * limit

@@ -1,6 +1,7 @@
 """Normal scores of the covariates, which is how the Newton method sees its margins."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,6 +10,8 @@ from copulareg._jit import row_kernel
 from copulareg._typing import Array, Json
 
 N_KNOTS = 128
+_TAIL_ROWS = 20
+_LARGEST_TAIL = 0.12
 GAUSSIAN_LIMIT = 5.0
 
 
@@ -51,6 +54,10 @@ class ScoreMargins:
                 scores = (levels - moments[j, 0]) / moments[j, 1]
             else:
                 levels, scores = _empirical_knots(levels, mass)
+            if kind == "empirical":
+                # The most extreme rows share a score, so that no effect rests on a few of them.
+                limit = -ndtri(min(_TAIL_ROWS / weights.sum(), _LARGEST_TAIL))
+                scores = np.clip(scores, -limit, limit)
             padded = np.minimum(np.arange(N_KNOTS), len(levels) - 1)
             knots[j], values[j] = levels[padded], scores[padded]
         return cls(knots, values, moments, kinds)
@@ -62,6 +69,11 @@ class ScoreMargins:
             column = np.array(x[:, j], dtype=float)
             _score_column(column, self.knots[j], self.values[j], self.moments[j], scores, 2 * j)
         return scores
+
+    @cached_property
+    def continuous(self) -> Array:
+        """Whether each column's margin is continuous."""
+        return np.array([kind != "discrete" for kind in self.kinds], dtype=bool)
 
     def kind(self, score_row: int) -> str:
         """Name the margin behind a row of the scores."""

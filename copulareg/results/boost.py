@@ -11,8 +11,6 @@ import pandas as pd
 from copulareg._keywords import check_choice, checked_keywords
 from copulareg._typing import Array
 from copulareg.boosting import fit as boosting
-from copulareg.boosting.controls import Controls
-from copulareg.boosting.loss import Loss
 from copulareg.boosting.sample import Sample
 from copulareg.design import NewRows
 from copulareg.design.families import check_exposure_allowed
@@ -170,10 +168,11 @@ class BoostResults(BoostFigures):
         DataFrame
             `component` and `tree`; the conditioned `pair` and the variables `given`, where the
             response's name stands for the component's working response; the copula's `family`,
-            `rotation` and `form` ("plain", "folded", "threshold", "varying"); the covariate's
-            `margin` on an edge estimated on the loss; `parameters` by name; Kendall's `tau`;
+            `rotation` and `form` ("plain", "folded", "threshold", "band", "varying"); the
+            covariate's `margin` on an edge estimated on the loss; `parameters`; Kendall's `tau`;
             `loglik`, `aic` and `aic_kind`. Where that is "copula", `loglik` is the copula's own
             log-likelihood; where it is "conditional", the response's gain from that edge.
+            `t_weights` define the score t that a varying edge varies with.
         """
         names = [field.name for field in fields(PairCopula) if field.name != "density"]
         edges = (edge for component in self.components for edge in component.edges)
@@ -253,10 +252,6 @@ class BoostResults(BoostFigures):
         """Return the linear predictor, with no offset but the one given here."""
         rows = NewRows(self._design, frame)
         return rows.map(self._fit.ensemble.predict) + rows.offset(offset, exposure, required=False)
-
-    def _refit(self, sample: Sample, controls: Controls, **options: Any) -> boosting.Fit:
-        options.setdefault("progress", False)
-        return boosting.fit(sample, Loss(self.family), controls, **options)
 
     def _with_fit(self, fit: boosting.Fit, sample: Sample | None = None) -> Self:
         """Return the results of another fit. With another sample, rows have no usable labels."""

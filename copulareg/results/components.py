@@ -34,6 +34,7 @@ class PairCopula:
     loglik: float
     aic: float
     aic_kind: str
+    t_weights: tuple[float, ...]
     density: Callable[[Array, Array], Array] = field(compare=False, repr=False)
 
 
@@ -130,6 +131,7 @@ class Components(Sequence[Component]):
                 loglik=(loglik := self._loglik(m, edge)),
                 aic=2 * len(edge.parameters) - 2 * loglik,
                 aic_kind="conditional" if edge.loglik is None else "copula",
+                t_weights=edge.t_weights,
                 density=edge.density,
             )
             for edge in self._fitted[m].edges()

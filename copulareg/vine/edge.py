@@ -32,9 +32,12 @@ class Edge:
     density : callable
         The copula density at ``(u, v)``, in the order of `pair`.
     form : str
-        ``"plain"``, or the modifiers of the family: ``"folded"``, ``"threshold"``, ``"varying"``.
+        ``"plain"``, or the modifiers of the family: "folded", "threshold", "band", "varying".
     margin : str
         On a response edge of the Newton method, the covariate's margin; otherwise empty.
+    t_weights : tuple of float
+        Where this or a later response edge varies, the weights that give this edge's t from
+        1, the previous edge's t, its curve, and their product.
     """
 
     tree: int
@@ -48,3 +51,4 @@ class Edge:
     density: Callable[[Array, Array], Array] = field(compare=False, repr=False)
     form: str = "plain"
     margin: str = ""
+    t_weights: tuple[float, ...] = ()

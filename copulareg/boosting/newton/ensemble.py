@@ -12,7 +12,7 @@ from copulareg.boosting.ensemble import Ensemble
 from copulareg.margins.scores import ScoreMargins
 from copulareg.vine.edge import Edge
 from copulareg.vine.newton.describe import describe
-from copulareg.vine.newton.evaluate import add_scaled, vine_mean
+from copulareg.vine.newton.evaluate import add_scaled, scratch, vine_mean
 from copulareg.vine.newton.record import LINK, vine_from_list, vine_to_list
 from copulareg.vine.newton.shapes import Tables, tables
 
@@ -59,14 +59,10 @@ class PackedComponents(Sequence[NewtonComponent]):
     def __getitem__(self, m: Any) -> Any:
         if isinstance(m, int | np.integer):
             vine = self.links[m, : self.sizes[m]]
-            return NewtonComponent(vine, self.margins, float(self.weights[m]), float(self.shifts[m]))
+            return NewtonComponent(
+                vine, self.margins, float(self.weights[m]), float(self.shifts[m])
+            )
         return replace(self, **{name: getattr(self, name)[m] for name in _PER_COMPONENT})
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["PackedComponents"]) -> "PackedComponents":
-        """Join components that share their margins."""
-        joined = (np.concatenate([getattr(part, name) for part in parts]) for name in _PER_COMPONENT)
-        return cls(parts[0].margins, *joined)
 
 
 _PER_COMPONENT = ("links", "sizes", "weights", "shifts")
@@ -94,7 +90,9 @@ class NewtonEnsemble(Ensemble):
         for start in range(0, len(x), chunk):
             scores = packed.margins.transform(x[start : start + chunk], columns)
             part = np.zeros((n_groups, scores.shape[1]))
-            _add_means(packed.links, packed.sizes, packed.weights, groups, tables(), scores, part)
+            values = np.empty(scores.shape[1], dtype=np.float32)
+            vines = (packed.links, packed.sizes, packed.weights, groups)
+            _add_means(vines, tables(), scores, scratch(), values, part)
             sums[start : start + chunk] = part.T
         return sums
 
@@ -141,15 +139,15 @@ class NewtonEnsemble(Ensemble):
 
 def _mean(vine: Array, scores: Array) -> Array:
     values = np.empty(scores.shape[1], dtype=np.float32)
-    vine_mean(vine, tables(), scores, values)
+    vine_mean(vine, tables(), scores, scratch(), values)
     return values.astype(float)
 
 
 @row_kernel
 def _add_means(
-    links: Array, sizes: Array, weights: Array, groups: Array, maps: Tables, scores: Array, out: Array
+    vines: tuple[Array, ...], maps: Tables, scores: Array, space: Any, values: Array, out: Array
 ) -> None:
-    values = np.empty(scores.shape[1], np.float32)
+    links, sizes, weights, groups = vines
     for m in range(len(sizes)):
-        vine_mean(links[m, : sizes[m]], maps, scores, values)
+        vine_mean(links[m, : sizes[m]], maps, scores, space, values)
         add_scaled(values, weights[m], 0.0, out[groups[m]])

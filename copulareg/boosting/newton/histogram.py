@@ -6,9 +6,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numpy import float32 as f32
 from numpy import uint64 as u64
 
-from copulareg._jit import row_kernel
+from copulareg._jit import row_part
 from copulareg._typing import Array
 
 G, W, GT, WT, WTT = range(5)
@@ -35,7 +36,7 @@ def _add_lanes(typing_context: Any, target: Any, at: Any, source: Any, row: Any)
     return types.none(target, types.uint64, source, types.uint64), generate
 
 
-@row_kernel
+@row_part
 def row_terms(g: Array, w: Array, t: Array, rows: Array, terms: Array) -> None:
     """Write the five terms of each of `rows`."""
     for at in range(len(rows)):
@@ -44,42 +45,42 @@ def row_terms(g: Array, w: Array, t: Array, rows: Array, terms: Array) -> None:
         terms[at, GT], terms[at, WT], terms[at, WTT] = g[i] * t[i], w[i] * t[i], w[i] * t[i] * t[i]
 
 
-@row_kernel
+@row_part
+def _collect(cells: Array, first: Any, last: Any, sums: Array) -> None:
+    """Move cells into `sums`, where a term's bins lie side by side, and leave them empty."""
+    for b in range(first, last):
+        for lane in range(5):
+            sums[lane, b], cells[b, lane] = cells[b, lane], 0
+
+
+@row_part
 def bin_sums(
-    bins: Array, rows: Array, terms: Array, columns: Array, starts: Array, cells: Array, sums: Array
+    codes: Array,
+    rows: Array,
+    terms: Array,
+    columns: Array,
+    starts: Array,
+    cells: Array,
+    sums: Array,
 ) -> None:
     """Add up `terms` in the bins of `columns`, into `sums` of shape (5, bins)."""
-    offsets = np.empty(len(columns), u64)
-    size = u64(0)
-    for c in range(len(columns)):
-        offsets[c] = size
-        size += starts[columns[c] + u64(1)] - starts[columns[c]]
-    for cell in range(size):
-        for lane in range(LANES):
-            cells[cell, lane] = 0
     for at in range(len(rows)):
         i = rows[at]
-        for c in range(len(columns)):
-            _add_lanes(cells, offsets[c] + bins[i, columns[c]], terms, u64(at))
-    for c in range(len(columns)):
-        first = starts[columns[c]]
-        for b in range(starts[columns[c] + u64(1)] - first):
-            for lane in range(5):
-                sums[lane, first + b] = cells[offsets[c] + b, lane]
+        for column in columns:
+            _add_lanes(cells, starts[column] + codes[i, column], terms, u64(at))
+    for column in columns:
+        _collect(cells, starts[column], starts[column + u64(1)], sums)
 
 
-@row_kernel
+@row_part
 def grid_sums(
     score: Array, limit: float, rows: Array, terms: Array, cells: Array, first: Any, sums: Array
 ) -> None:
     """Add up `terms` in equal bins of a score on (-limit, limit), into `sums` from `first` on."""
-    size = u64(sums.shape[1]) - first
-    for cell in range(size):
-        for lane in range(LANES):
-            cells[cell, lane] = 0
+    last = u64(sums.shape[1])
+    size = f32(last - first)
     for at in range(len(rows)):
-        position = (score[rows[at]] + limit) * (size / (2 * limit))
-        _add_lanes(cells, u64(np.int32(min(max(position, 0.0), size - 1.0))), terms, u64(at))
-    for b in range(size):
-        for lane in range(5):
-            sums[lane, first + b] = cells[b, lane]
+        position = (score[rows[at]] + f32(limit)) * (size / f32(2 * limit))
+        cell = u64(np.int32(min(max(position, f32(0)), size - f32(1))))
+        _add_lanes(cells, first + cell, terms, u64(at))
+    _collect(cells, first, last, sums)

@@ -5,26 +5,33 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
-from copulareg._jit import sum_kernel
+from copulareg._jit import sum_part
 from copulareg._typing import Array
 from copulareg.boosting.newton.algebra import multiply, uniform
 
 _ANCHORS = 2
 
 
-@sum_kernel
+@sum_part
 def _chi_square(weighted: Array, score: Array) -> float:
     """The score test of a product term, with a variance that is robust to heavy tails."""
     total, squares = f32(0), f32(1e-3)
     for i in range(len(weighted)):
         term = weighted[i] * score[i]
         total, squares = total + term, squares + term * term
-    return float(total * total / squares)
+    return np.float64(total * total / squares)
 
 
-@sum_kernel
+@sum_part
 def update_lead(
-    scores: Array, start: int, g: Array, columns: Array, order: int, key: int, lead: Array, work: Array
+    scores: Array,
+    start: int,
+    g: Array,
+    columns: Array,
+    order: int,
+    key: int,
+    lead: Array,
+    work: Array,
 ) -> float:
     """Keep in `lead` the most promising product of two or three covariates (-1 for none).
 

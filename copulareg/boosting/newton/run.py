@@ -1,124 +1,85 @@
 """A boosting run of the Newton method."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from copulareg._typing import Array
-from copulareg.boosting.controls import Controls
-from copulareg.boosting.loss import Loss
-from copulareg.boosting.newton import tuning as T
-from copulareg.boosting.newton.binning import Binned, bin_scores
+from copulareg.boosting.newton.builder import Builder
 from copulareg.boosting.newton.ensemble import NewtonEnsemble, PackedComponents
-from copulareg.boosting.newton.estimate import add_component
-from copulareg.boosting.newton.search import workspace
+from copulareg.boosting.newton.problem import NewtonProblem
+from copulareg.boosting.newton.tuning import default_rate, tuning_at, wideness
+from copulareg.boosting.newton.workspace import MAX_COLUMNS
 from copulareg.boosting.run import Run, Step
-from copulareg.boosting.sample import Sample
-from copulareg.margins.scores import ScoreMargins
 from copulareg.vine.newton.record import LINK
-from copulareg.vine.newton.shapes import tables
 
-WINDOW_ROWS = 32_768
-_MARGIN_ROWS = 50_000
+_WINDOW_ROWS = 32_768
 _CHANCE_EVERY = 8
-
-
-@dataclass(frozen=True)
-class NewtonProblem:
-    """A sample prepared once for all its runs.
-
-    The training rows are shuffled, so that any window of them is a random subsample.
-
-    Attributes
-    ----------
-    sample : Sample
-        The rows in their new order, without covariates.
-    places : ndarray
-        The new position of each original row.
-    """
-
-    sample: Sample
-    loss: Loss
-    controls: Controls
-    n_training: int
-    places: Array
-    margins: ScoreMargins
-    data: Binned
-
-    @classmethod
-    def prepare(cls, sample: Sample, n_training: int, loss: Loss, controls: Controls) -> "NewtonProblem":
-        """Estimate margins and bins from the first `n_training` rows."""
-        order = np.arange(len(sample))
-        np.random.default_rng(controls.seed).shuffle(order[:n_training])
-        margins = ScoreMargins.fit(
-            sample.x[:n_training], sample.discrete, sample.freq_weights[:n_training], controls.margins
-        )
-        scores = margins.transform(sample.x)
-        for row in scores:
-            row[:] = row[order]
-        data = bin_scores(scores, n_training, margins, controls.copulas or (), controls.margins == "auto")
-        shuffled = sample.without_covariates().take(order)
-        return cls(shuffled, loss, controls, n_training, np.argsort(order), margins, data)
-
-    def run(self, train: Array, test: Array, stream: int) -> "NewtonRun":
-        """Start a run on original row numbers; `stream` tells its random numbers from others'."""
-        return NewtonRun(self, np.sort(self.places[train]), np.sort(self.places[test]), stream)
+_CHANCE_MEMORY = 8
 
 
 class NewtonRun(Run):
-    """Rows outside the training set have weight zero, so every run shares one set of bins."""
+    """Rows outside the training set have weight zero, so every run shares one set of bins.
+
+    `train` and `test` are original row numbers. Each `stream` has its own random numbers; stream
+    0 is the final model, and alone needs to know what chance can gain.
+    """
 
     def __init__(self, problem: NewtonProblem, train: Array, test: Array, stream: int) -> None:
         sample, controls = problem.sample, problem.controls
+        train, test = np.sort(problem.places[train]), np.sort(problem.places[test])
         super().__init__(sample, problem.loss, controls, train, test)
-        self._problem, self._stream = problem, stream
+        self._problem, self._is_fold = problem, stream > 0
         self._random = np.random.default_rng([controls.seed, stream])
         self._weights = np.bincount(train, minlength=len(sample)) * sample.weights
-        self._mean_weight = 1.0
-        self._longest_step = T.TUNING.step_cap * problem.loss.link_unit(sample)
-        self._window = min(problem.n_training, WINDOW_ROWS)
-        p = len(problem.margins.kinds)
-        self._space = workspace(problem.data, self._window, controls.n_covariates, np.zeros(p), np.full(3, -1))
-        self._values = np.empty(len(sample), dtype=np.float32)
-        self._vines: list[Array] = []
-        self._rows: list[tuple[int, float, float]] = []
-        self._chance: list[float] = []
-        self._weights = self._weights / self._weights[train].mean()
-        self._tuning = T.TUNING._replace(x4=float(problem.loss.is_binomial))
+        self._window = min(problem.n_training, _WINDOW_ROWS)
+        # Each covariate's latest gain, and the covariates of the most promising pure product.
+        self._state = (self._first_gains(), np.full(3, -1))
+        self._wideness = wideness(problem.n_training, len(problem.margins.kinds))
+        self._vines = bytearray()
+        self._figures: list[tuple[int, float, float]] = []
+        self._chance_gains: list[float] = []
 
-    def _rate(self) -> float:
-        if self.controls.learning_rate is not None:
-            return self.controls.learning_rate
-        tuning = T.TUNING
-        return min(tuning.rate * (1 + len(self.steps) / tuning.rate_growth), tuning.rate_max)
+    def _first_gains(self) -> Array:
+        """Screen all columns once where a search can try only some."""
+        scores = self._problem.scores[::2, : self._window]
+        if len(scores) <= MAX_COLUMNS:
+            return np.zeros(len(scores))
+        g = self._weights * self.loss.unit_derivatives(self.sample.y, self.eta)[0]
+        g = (g / max(np.sqrt(np.square(g).sum()), 1e-300)).astype(np.float32)
+        return np.einsum("ji,i->j", scores, g[: self._window]).astype(float) ** 2
 
-    def _add_component(self) -> Step:
-        problem, rate = self._problem, self._rate()
-        key = int(self._random.random() * 2**52)
-        start = key % (problem.n_training - self._window + 1)
-        rows = slice(start, start + self._window)
-        score, information = self.loss.unit_derivatives(self.sample.y[rows], self.eta[rows])
-
-        def add(score, rate):
-            vine = np.zeros(self.controls.n_covariates, dtype=LINK)
-            return vine, *add_component(
-                problem.data, tables(), self._tuning, self._space, score, information,
-                self._weights[rows], self._mean_weight, start, problem.n_training, key, rate,
-                self._longest_step, vine, self._values, self.eta,
+    def _add_components(self, n_components: int) -> Iterator[Step]:
+        problem = self._problem
+        # Buffers live for one call, so that a run is light to send to a worker.
+        builder = Builder(problem, self._window, self.eta)
+        for stage in range(len(self.steps), len(self.steps) + n_components):
+            key = int(self._random.random() * 2**52)
+            start = key % (problem.n_training - self._window + 1)
+            rows = slice(start, start + self._window)
+            score, information = self.loss.unit_derivatives(self.sample.y[rows], self.eta[rows])
+            weights, tuning = self._weights[rows], tuning_at(stage, self._wideness)
+            if not self._is_fold and stage % _CHANCE_EVERY == 0:
+                # Random signs leave the noise and remove the signal.
+                noise = (score * self._random.choice([-1.0, 1.0], len(score)), information, weights)
+                state = (self._state[0].copy(), self._state[1].copy())
+                self._chance_gains.append(builder.add(noise, start, key, tuning, state, 0.0).gain)
+            rate = self.controls.learning_rate or default_rate(stage)
+            added = builder.add(
+                (score, information, weights), start, key, tuning, self._state, rate
             )
-
-        if not self._stream and len(self.steps) % _CHANCE_EVERY == 0:
-            lead, memory = self._space.lead.copy(), self._space.memory.copy()
-            self._chance.append(add(score * self._random.choice([-1.0, 1.0], len(score)), 0.0)[4])
-            self._space.lead[:], self._space.memory[:] = lead, memory
-        vine, size, weight, shift, gain, _ = add(score, rate)
-        self._vines.append(vine)
-        self._rows.append((size, weight, shift))
-        return Step(rate, gain, sum(self._chance[-8:]) / max(len(self._chance[-8:]), 1))
+            self._vines += added.vine.tobytes()
+            self._figures.append((added.size, added.weight, added.shift))
+            recent = self._chance_gains[-_CHANCE_MEMORY:]
+            yield Step(rate, added.gain, sum(recent) / max(len(recent), 1))
 
     def ensemble(self) -> NewtonEnsemble:
         """Return the model so far."""
-        links = np.frombuffer(bytearray().join(map(bytes, self._vines)), dtype=LINK).reshape(-1, self.controls.n_covariates)
-        sizes, weights, shifts = np.array(self._rows).reshape(-1, 3).T.copy()
-        packed = PackedComponents(self._problem.margins, links, sizes.astype(np.int64), weights, shifts)
+        links = np.frombuffer(self._vines.copy(), dtype=LINK).reshape(
+            -1, self.controls.n_covariates
+        )
+        sizes, weights, shifts = np.array(self._figures).reshape(-1, 3).T.copy()
+        packed = PackedComponents(
+            self._problem.margins, links, sizes.astype(np.int64), weights, shifts
+        )
         return NewtonEnsemble(self.start, packed)

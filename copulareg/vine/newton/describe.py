@@ -1,5 +1,6 @@
 """A stored vine told as named pair-copulas."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from scipy.special import ndtr, ndtri, owens_t
 from copulareg._typing import Array
 from copulareg.margins.scores import ScoreMargins
 from copulareg.vine.edge import RESPONSE, Edge
+from copulareg.vine.newton.record import NO_UPPER
 from copulareg.vine.newton.shapes import SHAPES, THRESHOLD, Shape, fold, parameter
 
 
@@ -19,7 +21,10 @@ def describe(vine: Array, margins: ScoreMargins) -> list[Edge]:
     edges = []
     for tree in range(1, len(vine) + 1):
         link = vine[tree - 1]
-        edges.append(_response_edge(link, columns[:tree], margins.kind(link["score"])))
+        edge = _response_edge(link, columns[:tree], margins.kind(link["score"]))
+        if tree > 1 and vine["b"][tree - 1 :].any():
+            edge = replace(edge, t_weights=tuple(vine["next_t"][tree - 2].tolist()))
+        edges.append(edge)
         edges.extend(
             _covariate_edge(vine[first + tree], first, columns[first : first + tree + 1])
             for first in range(len(vine) - tree)
@@ -46,11 +51,14 @@ def _response_edge(link: Any, columns: tuple[int, ...], margin: str) -> Edge:
     """Describe the edge; a varying one by its copula at t = 0, and the slope b."""
     strength = float(np.tanh(link["a"]))
     if link["shape"] == THRESHOLD:
-        threshold, width = float(link["threshold"]), float(link["width"])
-        shape, forms = Shape("gaussian"), ["threshold"]
-        extra = {"threshold": float(ndtr(threshold)), "width": width}
-        tau = _threshold_tau(strength, threshold, width)
-        density = partial(_threshold_density, strength, threshold, width)
+        limits, width = np.array([link["lower"], link["upper"]]), float(link["width"])
+        shape, (lower, upper) = Shape("gaussian"), ndtr(limits).tolist()
+        if link["upper"] == NO_UPPER:
+            forms, extra = ["threshold"], {"threshold": lower, "width": width}
+        else:
+            forms, extra = ["band"], {"lower": lower, "upper": upper, "width": width}
+        tau = _threshold_tau(strength, limits, width)
+        density = partial(_threshold_density, strength, limits, width)
     else:
         shape, forms, extra = SHAPES[link["shape"]], [], {}
         tau, density = _tau(shape.family, strength), partial(_density, shape, strength)
@@ -94,16 +102,20 @@ def _tau(family: str, strength: float) -> float:
     return float(np.sign(strength) * (1 + 4 * (debye - 1) / theta))
 
 
-def _threshold_tau(rho: float, threshold: float, width: float) -> float:
-    """Tau factors into S's concordance with the latent class and the class's with the covariate."""
-    cut = threshold / np.hypot(1, width)
+def _class_share(limits: Array, width: float) -> float:
+    return float(np.diff(ndtr(limits / np.hypot(1, width)))[0])
 
-    def concordance(correlation: float) -> float:
-        # Twice the covariance of the class with the rank of a normal variable, by Owen's T.
+
+def _threshold_tau(rho: float, limits: Array, width: float) -> float:
+    """Tau factors into S's concordance with the latent class and the class's with the covariate."""
+
+    def concordance(cut: Any, correlation: float) -> Any:
+        # Twice the covariance of being above the cut with the rank of a correlated normal.
         return 2 * owens_t(cut, correlation / np.sqrt(2 - correlation**2))
 
-    classes = ndtr(cut) * ndtr(-cut)
-    return float(2 * concordance(rho) * concordance(1 / np.hypot(1, width)) / classes)
+    share, spread = _class_share(limits, width), np.hypot(1, width)
+    with_covariate = -np.diff(concordance(limits / spread, 1 / spread))[0]
+    return float(2 * concordance(ndtri(share), rho) * with_covariate / (share * (1 - share)))
 
 
 def _density(shape: Shape, strength: float, u: Array, v: Array) -> Array:
@@ -118,9 +130,8 @@ def _density(shape: Shape, strength: float, u: Array, v: Array) -> Array:
     return copula.pdf(np.asfortranarray(np.column_stack([u.ravel(), v.ravel()]))).reshape(u.shape)
 
 
-def _threshold_density(rho: float, threshold: float, width: float, u: Array, v: Array) -> Array:
-    cut = threshold / np.hypot(1, width)
-    above_given_u = ndtr((rho * ndtri(u) - cut) / np.sqrt(1 - rho**2))
-    above_given_v = ndtr((ndtri(v) - threshold) / width)
-    both_below = (1 - above_given_u) * (1 - above_given_v) / ndtr(cut)
-    return above_given_u * above_given_v / ndtr(-cut) + both_below
+def _threshold_density(rho: float, limits: Array, width: float, u: Array, v: Array) -> Array:
+    share = _class_share(limits, width)
+    given_u = ndtr((rho * ndtri(u) + ndtri(share)) / np.sqrt(1 - rho**2))
+    given_v = ndtr((ndtri(v) - limits[0]) / width) - ndtr((ndtri(v) - limits[1]) / width)
+    return given_u * given_v / share + (1 - given_u) * (1 - given_v) / (1 - share)

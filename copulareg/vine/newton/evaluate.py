@@ -12,9 +12,9 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import uint64 as u64
 
-from copulareg._jit import inline_kernel, row_kernel
+from copulareg._jit import inline_part, row_kernel, row_part
 from copulareg._typing import Array
-from copulareg.vine.newton.record import MAX_LINKS
+from copulareg.vine.newton.record import MAX_LINKS, NO_UPPER
 from copulareg.vine.newton.shapes import (
     GAUSSIAN,
     MAX_STRENGTH,
@@ -30,13 +30,13 @@ _STEPS_PER_SCORE = (N_SCORES - 1) / (2 * SCORE_LIMIT)
 _STEPS_PER_STRENGTH = (N_STRENGTHS - 1) / MAX_STRENGTH
 
 
-@inline_kernel
+@inline_part
 def clip(x: Any, limit: Any) -> Any:
     """Limit the magnitude."""
     return min(max(x, -limit), limit)
 
 
-@inline_kernel
+@inline_part
 def tanh(x: Any) -> Any:
     """Lambert's continued fraction: within 1e-4 of tanh, and 1e-6 below 3."""
     x = clip(x, f32(4.97))
@@ -45,29 +45,49 @@ def tanh(x: Any) -> Any:
     return above / (f32(135135) + s * (f32(62370) + s * (f32(3150) + s * f32(28))))
 
 
-@inline_kernel
+@inline_part
 def normal_cdf(x: Any) -> Any:
     """Waissi and Rossin's sigmoid approximation, within 6e-5."""
     x = clip(x, f32(5))
     s = x * x
-    return f32(0.5) + f32(0.5) * tanh(x * (f32(0.7976042) + s * (f32(0.0370618) - s * f32(3.905e-4))))
+    return f32(0.5) + f32(0.5) * tanh(
+        x * (f32(0.7976042) + s * (f32(0.0370618) - s * f32(3.905e-4)))
+    )
 
 
-@inline_kernel
+@inline_part
 def _grid_position(score: Any) -> Any:
     return (clip(score, f32(SCORE_LIMIT - 1e-4)) + f32(SCORE_LIMIT)) * f32(_STEPS_PER_SCORE)
 
 
-@inline_kernel
-def threshold_sides(threshold: float, width: float) -> tuple[float, float, float]:
-    """Return the latent normal's cut, and its mean below and above that cut."""
-    cut = threshold / math.sqrt(1 + width * width)
-    below = 0.5 * math.erfc(-cut / math.sqrt(2.0))
-    density = math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi)
-    return cut, -density / below, density / (1 - below)
+@inline_part
+def _upper_tail(x: float) -> float:
+    return 0.5 * math.erfc(x / math.sqrt(2.0))
 
 
-@row_kernel
+@row_part
+def latent_class(link: Any) -> tuple[float, float, float]:
+    """Return the cut that gives a threshold edge's class its share, and the means on each side."""
+    spread = math.sqrt(1 + link.width * link.width)
+    share = _upper_tail(link.lower / spread) - _upper_tail(link.upper / spread)
+    cut = link.lower / spread if link.upper == NO_UPPER else 0.0
+    for _ in range(40):  # Newton's method for the normal quantile
+        density = math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi)
+        step = (_upper_tail(cut) - share) / density
+        cut += step
+        if abs(step) < 1e-9:
+            break
+    return cut, -density / (1 - share), density / share
+
+
+@inline_part
+def class_curve(score: Any, lower: Any, upper: Any, steepness: Any) -> Any:
+    """Return the chance that a noisy score lies between the limits, less one half."""
+    inside = normal_cdf((score - lower) * steepness) - normal_cdf((score - upper) * steepness)
+    return inside - f32(0.5)
+
+
+@row_part
 def conditional_score(vine: Array, k: int, scores: Array, start: int, out: Array) -> None:
     """Write the normal score of covariate `k` given the earlier ones, for rows from `start`."""
     link = vine[k]
@@ -83,19 +103,19 @@ def conditional_score(vine: Array, k: int, scores: Array, start: int, out: Array
         for i in range(len(out)):
             out[i] += weight * source[i]
     for i in range(len(out)):
-        out[i] = clip(out[i], f32(SCORE_LIMIT + 1))
+        out[i] = clip(out[i], f32(3.5))
 
 
-@row_kernel
+@row_part
 def edge_curve(link: Any, curves: Array, score: Array, out: Array) -> None:
     """Write the edge's effect under weak dependence, up to scale and a constant."""
     if link.shape == GAUSSIAN:
         for i in range(len(score)):
             out[i] = f32(0.5) * score[i]
     elif link.shape == THRESHOLD:
-        threshold, steepness = f32(link.threshold), f32(1 / link.width)
+        lower, upper, steepness = f32(link.lower), f32(link.upper), f32(1 / link.width)
         for i in range(len(score)):
-            out[i] = normal_cdf((score[i] - threshold) * steepness) - f32(0.5)
+            out[i] = class_curve(score[i], lower, upper, steepness)
     else:
         curve = curves[link.shape]
         for i in range(len(score)):
@@ -104,7 +124,7 @@ def edge_curve(link: Any, curves: Array, score: Array, out: Array) -> None:
             out[i] = curve[at] + (position - f32(at)) * (curve[at + u64(1)] - curve[at])
 
 
-@row_kernel
+@row_part
 def advance_t(link: Any, curve: Array, t: Array) -> None:
     """Turn the t of this edge into that of the next."""
     c0, c1 = f32(link.next_t[0]), f32(link.next_t[1])
@@ -113,7 +133,7 @@ def advance_t(link: Any, curve: Array, t: Array) -> None:
         t[i] = clip(c0 + c1 * t[i] + (c2 + c3 * t[i]) * curve[i], f32(1))
 
 
-@row_kernel
+@row_part
 def _gaussian_map(strength: Array, score: Array, cubic: Array) -> None:
     for i in range(len(score)):
         rho = strength[i]
@@ -123,10 +143,10 @@ def _gaussian_map(strength: Array, score: Array, cubic: Array) -> None:
         cubic[3 * BLOCK + i] = 0
 
 
-@row_kernel
+@row_part
 def _threshold_map(link: Any, strength: Array, curve: Array, cubic: Array) -> None:
     """The Cornish-Fisher expansion, from the exact cumulants of the latent normal."""
-    cut, below, above = threshold_sides(link.threshold, link.width)
+    cut, below, above = latent_class(link)
     middle, rise, c = f32((above + below) / 2), f32(above - below), f32(cut)
     for i in range(len(curve)):
         rho, mean = strength[i], middle + rise * curve[i]
@@ -140,9 +160,9 @@ def _threshold_map(link: Any, strength: Array, curve: Array, cubic: Array) -> No
         cubic[3 * BLOCK + i] = 0
 
 
-@row_kernel
+@row_part
 def _tabulated_map(link: Any, tables: Tables, strength: Array, score: Array, cubic: Array) -> None:
-    folds, maps = tables.folds[link.shape], tables.maps[tables.bases[link.shape]].reshape(-1)
+    folds, maps = tables.folds[link.shape], tables.maps[tables.bases[link.shape]]
     for i in range(len(score)):
         position = _grid_position(score[i])
         at = u64(np.int32(position))
@@ -161,7 +181,7 @@ def _tabulated_map(link: Any, tables: Tables, strength: Array, score: Array, cub
             cubic[degree * BLOCK + i] = value if degree % 2 else sign * value
 
 
-@row_kernel
+@row_part
 def _push_nodes(cubic: Array, nodes: Array, n: int) -> None:
     for node in range(3):
         z = nodes[node]
@@ -173,10 +193,17 @@ def _push_nodes(cubic: Array, nodes: Array, n: int) -> None:
             z[i] = cubic[i] + cubic[BLOCK + i] * z[i] + bend
 
 
+def scratch() -> tuple[Array, Array]:
+    """Allocate the working space of `vine_mean`."""
+    return np.empty((MAX_LINKS, 4 * BLOCK), f32), np.empty((7, BLOCK), f32)
+
+
 @row_kernel
-def vine_mean(vine: Array, tables: Tables, scores: Array, out: Array) -> None:
+def vine_mean(
+    vine: Array, tables: Tables, scores: Array, space: tuple[Array, Array], out: Array
+) -> None:
     """Write E[S | x] for every column of `scores`, S being standard normal."""
-    cubics, rows = np.empty((MAX_LINKS, 4 * BLOCK), f32), np.empty((7, BLOCK), f32)
+    cubics, rows = space
     last_varying = 0
     for k in range(len(vine)):
         if vine[k].b != 0:
@@ -211,7 +238,7 @@ def vine_mean(vine: Array, tables: Tables, scores: Array, out: Array) -> None:
             block[i] = f32(1 / 6) * (nodes[0, i] + f32(4) * nodes[1, i] + nodes[2, i])
 
 
-@row_kernel
+@row_part
 def add_scaled(values: Array, weight: float, shift: float, out: Array) -> None:
     """Add ``weight * values + shift`` to `out`."""
     for i in range(len(values)):

@@ -6,12 +6,14 @@ from copulareg._typing import Array, Json
 from copulareg.vine.newton.shapes import SHAPES, THRESHOLD, Shape
 
 MAX_LINKS = 8
+NO_UPPER = 100.0
 
 LINK = np.dtype(
     [
         ("score", np.int64),  # the row of the normal scores: twice the design column, or one more
         ("shape", np.int64),  # the response edge: an index into SHAPES, or THRESHOLD
-        ("threshold", np.float64),  # its place and softness, in normal scores
+        ("lower", np.float64),  # a threshold's limits and softness, in normal scores
+        ("upper", np.float64),
         ("width", np.float64),
         ("a", np.float64),  # the edge's strength is tanh(a + b t)
         ("b", np.float64),
@@ -21,6 +23,7 @@ LINK = np.dtype(
         ("mix", np.float64, MAX_LINKS),  # the conditional score they imply; all zero if none
     ]
 )
+_THRESHOLD = ("lower", "upper", "width")
 _COVARIATE_SIDE = ("rho", "loglik", "mix")
 
 
@@ -31,7 +34,7 @@ def vine_to_list(vine: Array) -> list[Json]:
         column, standardised = divmod(int(link["score"]), 2)
         entry: Json = {"column": column, "standardised": bool(standardised)}
         if link["shape"] == THRESHOLD:
-            entry.update(threshold=float(link["threshold"]), width=float(link["width"]))
+            entry.update({name: float(link[name]) for name in _THRESHOLD})
         else:
             entry["copula"] = list(SHAPES[link["shape"]])
         entry.update({name: link[name].tolist() for name in ("a", "b", "next_t")})
@@ -51,8 +54,7 @@ def vine_from_list(stored: list[Json], n_columns: int) -> Array:
             raise ValueError(f"a component uses column {entry['column']} of {n_columns}")
         link["score"] = 2 * entry["column"] + bool(entry["standardised"])
         link["shape"] = SHAPES.index(Shape(*entry["copula"])) if "copula" in entry else THRESHOLD
-        link["threshold"], link["width"] = entry.get("threshold", 0), entry.get("width", 1)
-        for name in ("a", "b", "next_t"):
+        for name in ("a", "b", "next_t", *(() if "copula" in entry else _THRESHOLD)):
             link[name] = entry[name]
         for name in _COVARIATE_SIDE:
             link[name][: k + 1] = entry.get(name, 0)

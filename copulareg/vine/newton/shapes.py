@@ -48,7 +48,7 @@ class Tables(NamedTuple):
 
     Attributes
     ----------
-    maps : ndarray of shape (bases, strengths, scores, 4)
+    maps : ndarray of shape (bases, strengths * scores * 4)
         The inverse h-function in normal scores, as coefficients of Hermite polynomials.
     folds : ndarray of shape (shapes, scores)
         Where each shape's V-transform, if any, sends a score, in grid steps.
@@ -123,5 +123,7 @@ def tables() -> Tables:
     slopes[GAUSSIAN] = 2
     curves = np.array([np.interp(at, steps, mean) for at, mean in zip(folds, means, strict=True)])
     curves /= slopes[:, None]
-    single = (array.astype(np.float32) for array in (maps, folds, curves))
-    return Tables(*single, slopes, bases)  # type: ignore[call-arg]
+    maps, folds, curves = (
+        a.astype(np.float32) for a in (maps.reshape(len(BASES), -1), folds, curves)
+    )
+    return Tables(maps, folds, curves, slopes, bases)

@@ -1,0 +1,61 @@
+"""A sample prepared for the Newton method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.boosting.controls import Controls
+from copulareg.boosting.loss import Loss
+from copulareg.boosting.newton.binning import Bins, bin_scores
+from copulareg.boosting.sample import Sample
+from copulareg.margins.scores import ScoreMargins
+
+
+@dataclass(frozen=True)
+class NewtonProblem:
+    """A sample prepared once for all its runs.
+
+    The training rows are shuffled, so that any window of them is a random subsample.
+
+    Attributes
+    ----------
+    sample : Sample
+        The rows in their new order, without covariates.
+    places : ndarray
+        The new position of each original row.
+    scores, codes : ndarray
+        The covariates' normal scores, of shape (2p, n), and their bins, of shape (n, p).
+    link_unit : float
+        The scale on which steps are limited.
+    """
+
+    sample: Sample
+    loss: Loss
+    controls: Controls
+    n_training: int
+    places: Array
+    margins: ScoreMargins
+    scores: Array
+    codes: Array
+    bins: Bins
+    link_unit: float
+
+    @classmethod
+    def prepare(
+        cls, sample: Sample, n_training: int, loss: Loss, controls: Controls
+    ) -> "NewtonProblem":
+        """Estimate margins and bins from the first `n_training` rows."""
+        order, training = np.arange(len(sample)), slice(n_training)
+        np.random.default_rng(controls.seed).shuffle(order[training])
+        frequencies = sample.freq_weights[training]
+        margins = ScoreMargins.fit(
+            sample.x[training], sample.discrete, frequencies, controls.margins
+        )
+        scores = margins.transform(sample.x)
+        for row in scores:
+            row[:] = row[order]
+        binned = bin_scores(scores, n_training, controls.copulas or (), controls.margins == "auto")
+        shuffled = sample.without_covariates().take(order)
+        places, unit = np.argsort(order), loss.link_unit(shuffled.take(np.arange(n_training)))
+        return cls(shuffled, loss, controls, n_training, places, margins, scores, *binned, unit)

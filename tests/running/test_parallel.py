@@ -1,0 +1,60 @@
+"""Folds and resamples give the serial result on every joblib backend."""
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info
+
+from copulareg import CopulaBoost
+from copulareg._parallel import run_jobs
+
+
+def model():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.normal(size=(300, 3)), columns=list("abc"))
+    return CopulaBoost(rng.poisson(np.exp(x.a * x.b / 3 + x.c / 2)), x, "poisson")
+
+
+def outcome(n_jobs):
+    res = model().fit(n_jobs=n_jobs)
+    effects = res.bootstrap(4, n_jobs=n_jobs).get_margeff().summary_frame()
+    return [res.stopping_curve, res.fittedvalues.to_frame(), effects]
+
+
+def assert_serial_result(found):
+    for ours, serial in zip(found, outcome(None), strict=True):
+        pd.testing.assert_frame_equal(ours, serial, check_exact=True)
+
+
+def test_the_default_backend():
+    assert_serial_result(outcome(2))
+
+
+def test_processes():
+    with joblib.parallel_config(backend="loky"):
+        assert_serial_result(outcome(2))
+
+
+def test_a_dask_cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            found = outcome(-1)
+        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(executed.values()) > 5
+    assert_serial_result(found)
+
+
+@pytest.mark.parametrize("prefer", [None, "threads"])
+def test_workers_do_not_multiply_blas_threads(prefer):
+    def blas_threads(_):
+        import scipy.linalg  # noqa: F401
+
+        return max(pool["num_threads"] for pool in threadpool_info())
+
+    workers = max(joblib.cpu_count(), 2)
+    assert set(run_jobs(blas_threads, range(2), min(workers, 4), prefer=prefer)) <= set(
+        range(1, max(joblib.cpu_count() // min(workers, 4), 1) + 1)
+    )
