@@ -33,8 +33,8 @@ class Step(NamedTuple):
 
     @property
     def degrees_of_freedom(self) -> float:
-        """The part of the gain that is noise: all of a small gain, and little of a large one."""
-        return self.rate * min(self.gain, self.chance_gain**2 / max(self.gain, 1e-300))
+        """The part of the gain that is noise: all of a small gain, and less of a large one."""
+        return self.rate * min(self.gain, self.chance_gain**1.5 / max(self.gain, 1e-300) ** 0.5)
 
 
 class Run(ABC):
@@ -98,7 +98,7 @@ class Run(ABC):
         """
         spent = np.cumsum([0.0, *(step.degrees_of_freedom for step in self.steps)])
         room = max(self.n_training - 1, 1.0)
-        return 1 - room * np.expm1(-spent / room)
+        return 1 + spent / (1 + spent / room)
 
     def information_criterion(self) -> Array:
         """Return the change in -2 log-likelihood plus twice the degrees of freedom, by stage."""
@@ -107,7 +107,7 @@ class Run(ABC):
 
 
 def area_under_curve(y: Array, mean: Array, weights: Array) -> float:
-    """Return the weighted AUC of proportions `y`; ties count half, and one class alone gives 1/2."""
+    """Return the weighted AUC of proportions `y`; ties count half, and one class gives 1/2."""
     tie = rankdata(mean, method="dense") - 1
     positive, negative = (np.bincount(tie.astype(int), weights * share) for share in (y, 1 - y))
     pairs = positive.sum() * negative.sum()

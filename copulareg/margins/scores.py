@@ -12,7 +12,7 @@ from copulareg._typing import Array, Json
 N_KNOTS = 128
 _TAIL_ROWS = 20
 _LARGEST_TAIL = 0.12
-GAUSSIAN_LIMIT = 5.0
+GAUSSIAN_LIMIT = 8.0
 
 
 @dataclass(frozen=True)

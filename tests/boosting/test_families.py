@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions
 class Geometric(families.Family):
     """A user's family: failures before the first success."""
 
-    links = (links.Log,)
+    links = safe_links = (links.Log,)
 
     def __init__(self):
         super().__init__(links.Log(), varfuncs.NegativeBinomial(alpha=1.0))

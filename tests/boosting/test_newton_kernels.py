@@ -32,7 +32,8 @@ def regression_gain(curve, g, w, t):
         ridge = np.diag([0, 0] + [RIDGE] * len(features))
         return g @ design @ np.linalg.solve(design.T * w @ design + ridge, design.T @ g)
 
-    return max(explained(curve), explained(curve, curve * t) - PENALTY) - explained()
+    constant, varying = explained(curve) - explained(), explained(curve, curve * t) - explained()
+    return max(constant, varying - PENALTY - 0.1 * constant)
 
 
 def test_binned_gains_are_those_of_a_ridge_regression_on_the_rows():

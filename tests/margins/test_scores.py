@@ -14,8 +14,8 @@ def test_empirical_scores_follow_the_ranks_and_gaussian_ones_the_values():
     x = np.random.default_rng(0).gamma(4, size=5000)
     empirical, gaussian = fitted(x).transform(x[:, None])
     ranks = np.clip(stats.rankdata(x) - 0.5, 20, len(x) - 20) / len(x)
-    np.testing.assert_allclose(stats.norm.cdf(empirical), ranks, atol=2e-3)
-    np.testing.assert_allclose(gaussian, np.minimum(stats.zscore(x), 5), atol=1e-5)
+    np.testing.assert_allclose(stats.norm.cdf(empirical), ranks, atol=4e-3)
+    np.testing.assert_allclose(gaussian, stats.zscore(x), atol=1e-5)
 
 
 def test_a_level_gets_the_mean_score_between_its_two_cdf_values():

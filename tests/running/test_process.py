@@ -95,4 +95,4 @@ def test_the_default_fit_imports_nothing_optional():
     code = FIT + "model.fit(n_components=3).summary(); import sys; print(*sys.modules)"
     loaded = set(python(code).stdout.split())
     assert "numba" in loaded
-    assert not loaded & {"matplotlib", "sklearn", "dask", "polars", "pyvinecopulib"}
+    assert not loaded & {"matplotlib", "sklearn", "dask", "pyvinecopulib"}

@@ -119,7 +119,7 @@ def test_each_component_is_the_mean_of_the_vine_in_the_table(copulas, expected):
     )
     model = CopulaBoost(y, x, margins="gaussian")
     res = model.fit(n_components=20, learning_rate=0.5, copulas=copulas)
-    table, new = res.pair_copula_table(), x.head(5)
+    table, new = res.pair_copula_table(), x.iloc[[0, 1, 2, 3, 5]]  # row 4 is on a fulcrum, whose cusp is rounded
     seen = {word for form in table.form for word in form.split()} | set(table.family)
     seen |= {"linked"} if (table.family[table.aic_kind == "copula"] == "gaussian").any() else set()
     assert expected <= seen

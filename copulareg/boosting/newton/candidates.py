@@ -22,6 +22,9 @@ _WIDTHS = (0.08, 0.2, 0.45)
 _BAND_WIDTHS = (0.15, 0.35)
 _BAND_ENDS = 32
 _SHARPEST = 2e-3
+# Effects that are still unfitted act as noise, which grows with the gain. So a straight line
+# and a constant strength stand unless they are beaten by this share of it.
+_CLEAR_LEAD = 0.1
 
 
 class Totals(NamedTuple):
@@ -48,7 +51,8 @@ def _gain(
     inverse = f32(1) / (max(s11, f32(0)) + totals.ridge)
     r2 -= s12 * r1 * inverse
     varying = r2 * r2 / (max(s22 - s12 * s12 * inverse, f32(0)) + totals.ridge)
-    return r1 * r1 * inverse, max(varying - totals.varying_penalty, f32(0))
+    constant = r1 * r1 * inverse
+    return constant, max(varying - totals.varying_penalty - f32(_CLEAR_LEAD) * constant, f32(0))
 
 
 @sum_part
@@ -145,7 +149,7 @@ def best_candidate(
     for row in range(n_shapes + gaussian if size > 2 else 1):
         gain, varying = curve_gain(totals, sums, bins.curves, row, first, last)
         if row == n_shapes:
-            gain -= bins.margin_penalties[column]
+            gain -= bins.margin_penalties[column] - _CLEAR_LEAD * gain
         elif row:
             gain -= tuning.family_penalty if bins.shapes[row] < len(BASES) else tuning.fold_penalty
         if gain > best:

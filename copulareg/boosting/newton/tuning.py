@@ -56,6 +56,7 @@ EARLY = Tuning()
 # With many columns for the rows, many small linear steps do best, as in ridge regression.
 WIDE = Tuning(
     row_share=0.3,
+    noise=0.7,
     family_penalty=1.5,
     fold_penalty=5.0,
     threshold_penalty=6.0,
