@@ -36,17 +36,17 @@ class Tuning(NamedTuple):
 
     row_share: float = 0.65
     robust: float = 0.3
-    noise: float = 1.5
+    noise: float = 1.2
     random_first: float = 0.0
-    family_penalty: float = 0.5
-    fold_penalty: float = 3.0
-    threshold_penalty: float = 4.0
-    sharp_penalty: float = 2.0
-    band_penalty: float = 5.5
-    varying_penalty: float = 2.5
-    conditional_penalty: float = -1.0
-    edge_penalty: float = 1.0
-    edge_share: float = 0.6
+    family_penalty: float = 0.2
+    fold_penalty: float = 2.5
+    threshold_penalty: float = 4.5
+    sharp_penalty: float = 3.0
+    band_penalty: float = 5.0
+    varying_penalty: float = 2.0
+    conditional_penalty: float = -2.0
+    edge_penalty: float = 0.8
+    edge_share: float = 0.7
     ridge: float = 5.0
     doubt: float = 2.0
 
@@ -68,13 +68,14 @@ WIDE = Tuning(
 )
 # What is left of a strong signal after many components is sharp and local.
 LATE = Tuning(
-    row_share=0.9,
+    row_share=0.85,
     robust=0.2,
     noise=0.0,
-    random_first=0.6,
+    random_first=0.75,
     threshold_penalty=0.0,
     sharp_penalty=0.0,
-    varying_penalty=1.0,
+    band_penalty=4.0,
+    varying_penalty=0.0,
     conditional_penalty=0.0,
     edge_penalty=0.0,
     edge_share=0.0,
@@ -101,4 +102,4 @@ def tuning_at(stage: int, wide: float) -> Array:
 
 def default_rate(stage: int) -> float:
     """Return a rate that grows, since only a strong signal outlasts the first components."""
-    return min(0.06 + stage / 1000, 0.6)
+    return min(0.05 + stage / 1000, 0.6)
