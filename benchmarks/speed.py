@@ -100,10 +100,9 @@ def large():
         f"{log_loss(new_y, default.predict(new)):.4f}, {default_seconds:.1f} s, "
         f"{default_seconds / tree_seconds:.2f} x, peak of the process {peak:.2f} GB"
     )
+    memory = peak_megabytes(default.predict, x)
     ours, theirs = timed(default.predict, x)[1], timed(trees.predict, x, num_threads=1)[1]
-    print(
-        f"prediction: {ours:.1f} s, {ours / theirs:.2f} x, {peak_megabytes(default.predict, x):.0f} MB"
-    )
+    print(f"prediction: {ours:.1f} s, {ours / theirs:.2f} x, {memory:.0f} MB")
 
 
 def peak_megabytes(function, *arguments):
@@ -122,10 +121,8 @@ def scaling():
         def fit(x=x, y=y):
             return CopulaBoost(y, x).fit()
 
-        res, seconds = timed(fit)
-        print(
-            f"{n} x {p}: {res.n_components} components, {seconds:.2f} s, {peak_megabytes(fit):.0f} MB"
-        )
+        (res, seconds), memory = timed(fit), peak_megabytes(fit)
+        print(f"{n} x {p}: {res.n_components} components, {seconds:.2f} s, {memory:.0f} MB")
 
 
 def startup():

@@ -13,6 +13,10 @@ from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.loss import Loss
 from copulareg.boosting.sample import Sample
 
+# Random signs give fresh noise, but by the best size earlier steps have absorbed the most
+# tempting part of the real noise. The share left was measured on benchmarks/tuning.
+_NOISE_LEFT = 0.4
+
 
 class Step(NamedTuple):
     """What one component did on the training rows.
@@ -101,8 +105,11 @@ class Run(ABC):
         return 1 + spent / (1 + spent / room)
 
     def information_criterion(self) -> Array:
-        """Return the change in -2 log-likelihood plus twice the degrees of freedom, by stage."""
-        changes = [s.rate * (2 * s.chance_gain - (2 - s.rate) * s.gain) for s in self.steps]
+        """Return the change in -2 log-likelihood plus its expected optimism, by stage."""
+        changes = (
+            step.rate * (2 * _NOISE_LEFT * step.chance_gain - (2 - step.rate) * step.gain)
+            for step in self.steps
+        )
         return np.cumsum([0.0, *changes])
 
 

@@ -119,7 +119,7 @@ def test_each_component_is_the_mean_of_the_vine_in_the_table(copulas, expected):
     )
     model = CopulaBoost(y, x, margins="gaussian")
     res = model.fit(n_components=20, learning_rate=0.5, copulas=copulas)
-    table, new = res.pair_copula_table(), x.iloc[[0, 1, 2, 3, 5]]  # row 4 is on a fulcrum, whose cusp is rounded
+    table, new = res.pair_copula_table(), x.head(6)
     seen = {word for form in table.form for word in form.split()} | set(table.family)
     seen |= {"linked"} if (table.family[table.aic_kind == "copula"] == "gaussian").any() else set()
     assert expected <= seen
@@ -130,4 +130,9 @@ def test_each_component_is_the_mean_of_the_vine_in_the_table(copulas, expected):
         edges = list(table[table.component == component.number].itertuples())
         simulated = [simulated_mean(edges, row) for _, row in uniforms.iterrows()]
         predicted = (steps[component.number] - component.shift) / component.weight
-        np.testing.assert_allclose(predicted, simulated, atol=0.01)
+        # The tables round off the cusp that a folded Gumbel copula has at its fulcrum.
+        clear = np.ones(len(new), dtype=bool)
+        for edge in (e for e in edges if e.family == "gumbel" and "folded" in e.form):
+            clear &= np.abs(uniforms[edge.pair[1]].to_numpy() - edge.parameters["fulcrum"]) > 0.02
+        assert clear.sum() >= 3
+        np.testing.assert_allclose(predicted[clear], np.array(simulated)[clear], atol=0.01)

@@ -71,7 +71,7 @@ def take_step(
     vectors: Array,
     ones: Array,
     eta: Array,
-) -> tuple[float, float, float]:
+) -> tuple[Any, Any, Any]:
     """Add `rate` times the Newton step along `values`, which moves no row beyond `longest`.
 
     Returns the weight of `values`, the intercept's shift, and the full step's gain.

@@ -16,8 +16,7 @@ G, W, GT, WT, WTT = range(5)
 LANES = 8
 
 
-@intrinsic
-def _add_lanes(typing_context: Any, target: Any, at: Any, source: Any, row: Any) -> Any:
+def _lane_addition(typing_context: Any, target: Any, at: Any, source: Any, row: Any) -> Any:
     """``target[at] += source[row]`` for rows of eight floats, as one vector instruction."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -34,6 +33,9 @@ def _add_lanes(typing_context: Any, target: Any, at: Any, source: Any, row: Any)
         return context.get_dummy_value()
 
     return types.none(target, types.uint64, source, types.uint64), generate
+
+
+_add_lanes: Any = intrinsic(_lane_addition)
 
 
 @row_part

@@ -9,18 +9,20 @@ from numpy import uint64 as u64
 
 from copulareg._jit import sum_kernel, sum_part
 from copulareg._typing import Array
-from copulareg.boosting.newton.algebra import dot, multiply, normal_equations, solve, uniform
+from copulareg.boosting.newton.algebra import dot, multiply, uniform
 from copulareg.boosting.newton.binning import CONDITIONAL_LIMIT, Bins
 from copulareg.boosting.newton.candidates import Totals, best_candidate, quick_gain
 from copulareg.boosting.newton.covariate_edges import link_last_covariate
 from copulareg.boosting.newton.histogram import bin_sums, grid_sums, row_terms
+from copulareg.boosting.newton.modulator import set_next_t
 from copulareg.boosting.newton.workspace import DRAWN_G, DRAWN_W, SCORE, SPARE, T, Workspace
-from copulareg.vine.newton.evaluate import advance_t, conditional_score, edge_curve
+from copulareg.vine.newton.evaluate import conditional_score, edge_curve
 from copulareg.vine.newton.record import NO_UPPER
 from copulareg.vine.newton.shapes import GAUSSIAN, THRESHOLD
 
 _SHORTLIST = 2
 _RANDOM_WIDTH = 0.15
+_VARYING_DISCOUNT = 0.3  # an interaction cannot wait for a component of its own
 
 
 @sum_part
@@ -51,32 +53,53 @@ def _random_edge(codes: Array, bins: Bins, key: int, link: Any) -> None:
 
 
 @sum_part
-def _set_next_t(
-    vine: Array, pure: bool, ridge: float, vectors: Array, features: Array, room: Array
-) -> None:
-    """Let the next t be the fit so far, or a pure product, centred and scaled to [-1, 1]."""
-    g, w, t, spare = vectors[DRAWN_G], vectors[DRAWN_W], vectors[T], vectors[SPARE]
-    k = len(vine) - 1
-    link, curve, product = vine[k], features[2 * k + 1], features[2 * k + 2]
-    normal_equations(vine, features, g, w, ridge, spare, room[0])
-    solve(room[0], 2 * k + 3, room[1])
-    step = room[1, -1]
-    on_t, on_curve, on_product = 0.0, step[2 * k + 1], step[2 * k + 2]
-    if pure or abs(on_curve) + abs(on_product) < 1e-9:
-        on_curve, on_product = 1.0 - link.b, link.b
-    elif k:
-        # The earlier edges enter through t, by the projection of their part of the fit on it.
-        multiply(w, t, spare)
-        for row in range(1, 2 * k + 1):
-            on_t += step[row] * dot(spare, features[row])
-        on_t /= dot(spare, t) + 1e-3
-    level = (on_curve * dot(w, curve) + on_product * dot(w, product)) / (dot(w, features[0]) + 1e-6)
-    c0, c1, c2, c3, reach = f32(-level), f32(on_t), f32(on_curve), f32(on_product), f32(1e-12)
-    for i in range(len(t)):
-        reach = max(reach, abs(c0 + c1 * t[i] + c2 * curve[i] + c3 * product[i]))
-    weights = link.next_t
-    weights[0], weights[1], weights[2], weights[3] = c0 / reach, c1 / reach, c2 / reach, c3 / reach
-    advance_t(link, curve, t)
+def _best_of_columns(
+    bins: Bins,
+    tuning: Any,
+    totals: Totals,
+    space: Workspace,
+    columns: Array,
+    memory: Array,
+    key: int,
+    vine: Array,
+) -> float:
+    """Screen the binned columns, then give the vine's last link the best edge of the leaders."""
+    k, gains, luck, trial = len(vine) - 1, space.gains[0], space.gains[1], space.trials[0]
+    for c in range(len(columns)):
+        column = np.int64(columns[c])
+        luck[c] = -tuning.noise * math.log(uniform(key + 2 + k, column))
+        gains[c] = quick_gain(bins, tuning, totals, space.sums, column, space.work) + luck[c]
+        if k == 0:
+            memory[column] = gains[c]
+    best, gain = -1e30, 0.0
+    for _ in range(min(_SHORTLIST, len(columns))):
+        top = 0
+        for c in range(len(columns)):
+            top = c if gains[c] > gains[top] else top
+        gains[top], column = -1e30, np.int64(columns[top])
+        found = best_candidate(bins, tuning, totals, space.sums, column, space.work, trial)
+        if found + luck[top] > best:
+            best, gain, vine[k] = found + luck[top], found, trial
+    return gain
+
+
+@sum_part
+def _put_on_trial(column: int, columns: Array) -> None:
+    """Let `column` replace the first of `columns`, unless it is among them."""
+    at = 0
+    for c in range(len(columns)):
+        at = c if columns[c] == column else at
+    columns[at] = column
+
+
+@sum_part
+def _remove(column: int, columns: Array) -> int:
+    """Move the other columns to the front, and return their number."""
+    kept = 0
+    for c in range(len(columns)):
+        columns[kept] = columns[c]
+        kept += columns[c] != column
+    return kept
 
 
 @sum_kernel
@@ -92,89 +115,54 @@ def choose_edges(
 ) -> int:
     """Fill `vine` with up to L covariates, and the workspace's features; return how many.
 
+    Where a pure product leads every single covariate, its covariates start the vine.
     A varying edge is marked by ``b = 1``; strengths are left to be estimated.
     """
     (scores, codes, continuous, n_training), (memory, lead), tuning = covariates, state, tunings[0]
     start, n_drawn, lead_gain, key = where
-    vectors, sums, work, trials = space.vectors, space.sums, space.work, space.trials
+    vectors, features, terms, sums = space.vectors, space.features, space.terms, space.sums
     rows, columns, t, score = space.rows[:n_drawn], space.columns, vectors[T], vectors[SCORE]
-    window, gains, luck = codes[start : start + len(t)], space.gains[0], space.gains[1]
-    following, first_gain = False, 0.0
+    window, p = codes[start : start + len(t)], len(memory)
+    on_lead, first_gain = False, 0.0
     for k in range(len(vine)):
-        link, forced, gain = vine[k], following and k == 1 and lead[1] >= 0, 0.0
-        if forced:
+        link, so_far, of_product = vine[k], vine[: k + 1], on_lead and k == 1 and lead[1] >= 0
+        if of_product:
             link.score, link.shape, link.b = 2 * lead[1], bins.shapes[0], 1
         elif k == 0 and len(vine) > 1 and uniform(key, -101) < tuning.random_first:
             _random_edge(window, bins, key, link)
         else:
-            totals = _totals(vectors, space.features[0], tuning)
-            row_terms(vectors[DRAWN_G], vectors[DRAWN_W], t, rows, space.terms)
-            bin_sums(window, rows, space.terms, columns, bins.starts, space.cells, sums)
-            for c in range(len(columns)):
-                column = np.int64(columns[c])
-                luck[c] = -tuning.noise * math.log(uniform(key + 2 + k, column))
-                gains[c] = quick_gain(bins, tuning, totals, sums, column, work) + luck[c]
-                if k == 0:
-                    memory[column] = gains[c]
-            best = -1e30
-            for _ in range(min(_SHORTLIST, len(columns))):
-                top = 0
-                for c in range(len(columns)):
-                    top = c if gains[c] > gains[top] else top
-                gains[top], column = -1e30, np.int64(columns[top])
-                found = best_candidate(bins, tuning, totals, sums, column, work, trials[0])
-                if found + luck[top] > best:
-                    best, gain, vine[k] = found + luck[top], found, trials[0]
-
+            totals = _totals(vectors, features[0], tuning)
+            row_terms(vectors[DRAWN_G], vectors[DRAWN_W], t, rows, terms)
+            bin_sums(window, rows, terms, columns, bins.starts, space.cells, sums)
+            gain = _best_of_columns(bins, tuning, totals, space, columns, memory, key, so_far)
             if k == 0:
-                first_gain, following = gain, lead_gain > max(gain, 0.0)
-                if following:
-                    forced, link.score, link.shape = True, 2 * lead[0], bins.shapes[0]
-                    top = 0
-                    for c in range(len(columns)):
-                        top = c if columns[c] == lead[2] else top
-                    columns[top] = lead[2]
+                first_gain, on_lead = gain, lead_gain > max(gain, 0.0)
+                if on_lead:
+                    of_product, link.score, link.shape = True, 2 * lead[0], bins.shapes[0]
+                    _put_on_trial(lead[2], columns)
             elif bins.shapes[0] == GAUSSIAN:
-                trials[1] = link
-                if link_last_covariate(
-                    vine[: k + 1], scores, continuous, n_training, space.matrices
-                ):
-                    p, own = len(memory), link.score
+                # Try the same covariate given the earlier ones.
+                space.trials[1] = link
+                if link_last_covariate(so_far, scores, continuous, n_training, space.matrices):
                     conditional_score(vine, k, scores, start, score)
                     grid_sums(
-                        score,
-                        CONDITIONAL_LIMIT,
-                        rows,
-                        space.terms,
-                        space.cells,
-                        bins.starts[p],
-                        sums,
+                        score, CONDITIONAL_LIMIT, rows, terms, space.cells, bins.starts[p], sums
                     )
-                    found = best_candidate(bins, tuning, totals, sums, p, work, link)
-                    link.score = own
+                    found = best_candidate(bins, tuning, totals, sums, p, space.work, link)
+                    link.score = space.trials[1].score
                     if found - tuning.conditional_penalty > gain:
                         gain = found
                     else:
-                        vine[k] = trials[1]
-            needed = tuning.edge_penalty * math.log(1 + len(columns))
-            if (
-                k
-                and not following
-                and gain < max(needed, (1 - 0.3 * link.b) * tuning.edge_share * first_gain)
-            ):
+                        vine[k] = space.trials[1]
+            chance = tuning.edge_penalty * math.log(1 + len(columns))
+            share = tuning.edge_share * (1 - _VARYING_DISCOUNT * link.b)
+            if k and not on_lead and gain < max(chance, share * first_gain):
                 return k
 
-        curve = space.features[2 * k + 1]
         conditional_score(vine, k, scores, start, score)
-        edge_curve(link, curves, score, curve)
-        multiply(curve, t, space.features[2 * k + 2])
+        edge_curve(link, curves, score, features[2 * k + 1])
+        multiply(features[2 * k + 1], t, features[2 * k + 2])
         if k + 1 < len(vine):
-            _set_next_t(
-                vine[: k + 1], forced, tuning.ridge, vectors, space.features, space.matrices
-            )
-            kept = 0
-            for c in range(len(columns)):
-                columns[kept] = columns[c]
-                kept += columns[c] != link.score // 2
-            columns = columns[:kept]
+            set_next_t(so_far, of_product, tuning.ridge, vectors, features, space.matrices)
+            columns = columns[: _remove(link.score // 2, columns)]
     return len(vine)

@@ -107,7 +107,7 @@ def tables() -> Tables:
     strengths = np.linspace(0, MAX_STRENGTH, N_STRENGTHS)
     nodes, weights = hermegauss(9)
     projection = hermevander(nodes, 3) * (weights / weights.sum())[:, None] / [1, 1, 2, 6]
-    maps = np.zeros((len(BASES), N_STRENGTHS, N_SCORES, 4))
+    maps: Array = np.zeros((len(BASES), N_STRENGTHS, N_SCORES, 4))
     maps[:, 0, :, 1] = 1
     for index, base in enumerate(BASES):
         theta = parameter(base.family, strengths[1:, None, None])
