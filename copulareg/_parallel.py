@@ -1,8 +1,11 @@
 """Independent jobs through joblib, whichever backend is active."""
 
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from numbers import Integral
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from copulareg._progress import progress_bar
 
@@ -27,18 +30,21 @@ def run_jobs(
 ) -> list[Any]:
     """Return ``[function(job) for job in jobs]``, computed on `n_jobs` workers.
 
-    Kernels are single-threaded and joblib limits BLAS in its processes, so `n_jobs`
-    workers use `n_jobs` cores. `prefer` is joblib's hint, which a user's backend overrides.
+    Kernels are single-threaded, and BLAS is limited here for threads and by joblib for
+    processes, so `n_jobs` workers use `n_jobs` cores. `prefer` is joblib's hint, which a user's
+    backend overrides.
     """
     import joblib
 
     jobs = list(jobs)
     results = []
-    with progress_bar(progress, label, len(jobs), "fits") as bar:
+    with progress_bar(progress, label, len(jobs), "fits") as bar, ExitStack() as limits:
         if worker_count(n_jobs) == 1:
             finished: Iterable[Any] = map(function, jobs)
         else:
             backend, _ = joblib.parallel.get_active_backend(prefer=prefer)
+            if getattr(backend, "uses_threads", False):
+                limits.enter_context(threadpool_limits(1))
             return_as = "generator" if backend.supports_return_generator else "list"
             parallel = joblib.Parallel(n_jobs, prefer=prefer, return_as=return_as)
             finished = parallel(joblib.delayed(function)(job) for job in jobs)

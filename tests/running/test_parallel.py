@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from copulareg import CopulaBoost
 from copulareg._parallel import run_jobs
@@ -47,14 +47,10 @@ def test_a_dask_cluster():
     assert_serial_result(found)
 
 
-@pytest.mark.parametrize("prefer", [None, "threads"])
-def test_workers_do_not_multiply_blas_threads(prefer):
+def test_worker_threads_do_not_multiply_blas_threads():
     def blas_threads(_):
-        import scipy.linalg  # noqa: F401
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-        return max(pool["num_threads"] for pool in threadpool_info())
-
-    workers = max(joblib.cpu_count(), 2)
-    assert set(run_jobs(blas_threads, range(2), min(workers, 4), prefer=prefer)) <= set(
-        range(1, max(joblib.cpu_count() // min(workers, 4), 1) + 1)
-    )
+    with threadpool_limits(4):
+        assert run_jobs(blas_threads, range(2), n_jobs=2, prefer="threads") == [1, 1]
+        assert blas_threads(None) > 1
