@@ -19,6 +19,8 @@ Level: TypeAlias = str | bool | int | float
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
+# A row taken out of a frame holds the categories of pandas.cut as bare intervals.
+_LABELS = (str, int, float, np.integer, np.floating, np.bool_, pd.Interval)
 
 
 def plain(column: pd.Series, name: str) -> Values:
@@ -80,7 +82,7 @@ def _objects(column: pd.Series, name: str) -> Values:
         return _booleans(pd.Series(numbers)) if content == "boolean" else numbers
     if content != "string":
         for value in present:
-            if not isinstance(value, str | int | float | np.integer | np.floating | np.bool_):
+            if not isinstance(value, _LABELS):
                 raise DataError(
                     f"Column {name!r} holds {type(value).__name__} values such as {value!r}. "
                     "Convert it to real numbers or text, or leave it out."

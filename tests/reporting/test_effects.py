@@ -142,3 +142,16 @@ def test_interaction_strength_finds_the_product_and_its_size():
 def test_bad_requests_name_the_cause(gaussian, call, error, message):
     with pytest.raises(error, match=message):
         call(gaussian)
+
+
+def test_categories_that_are_intervals_have_effects(table):
+    binned = table.assign(band=pd.qcut(table.x1, 3))
+    results = CopulaBoost.from_formula("normal ~ band + x2", binned).fit(n_components=30)
+    bins = binned.band.cat.categories
+    means = [results.predict(binned.assign(band=pd.Categorical([b] * 800))).mean() for b in bins]
+    curve = results.partial_dependence("band")["mean"]
+    assert list(curve.index) == list(map(str, bins))
+    np.testing.assert_allclose(curve, means)
+    effects = results.get_margeff(variables="band", debias=False).margeff
+    np.testing.assert_allclose(effects, np.subtract(means[1:], means[0]))
+    np.testing.assert_allclose(results.predict(binned.iloc[5]), results.fittedvalues.iloc[5])

@@ -12,6 +12,7 @@ from copulareg._keywords import did_you_mean
 from copulareg._typing import Array
 from copulareg.design.design import Design
 from copulareg.design.training import TrainingData
+from copulareg.design.values import as_level
 from copulareg.exceptions import DataError
 
 _MAX_CELLS = 1_000_000
@@ -92,8 +93,8 @@ class Population:
             return value
         dtype = self.frame[name].dtype
         if isinstance(dtype, pd.CategoricalDtype):
-            codes = np.full(len(self.frame), dtype.categories.tolist().index(value))
-            return pd.Categorical.from_codes(codes, dtype=dtype)
+            code = list(map(as_level, dtype.categories.tolist())).index(value)
+            return pd.Categorical.from_codes(np.full(len(self.frame), code), dtype=dtype)
         return np.full(len(self.frame), float(value))
 
     def observed(self, name: str) -> tuple[Array, Array]:
