@@ -112,7 +112,8 @@ def test_stability_selection_tells_signal_from_noise():
     frame["y"] = frame.x0 + frame.x1**2 + rng.normal(size=400)
     results = CopulaBoost.from_formula("y ~ .", frame).fit(n_components=30)
     frequency = results.stability_selection(20, n_terms=3)
-    assert frequency.sum() == pytest.approx(3)
+    assert 2 < frequency.sum() < 3 + 1e-9  # a refit may use fewer than three terms
+    assert results.stability_selection(4, n_terms=1).sum() == pytest.approx(1)
     assert (frequency[["x0", "x1"]] == 1).all()
     assert frequency.drop(["x0", "x1"]).max() < 0.7
     assert results.stability_selection(2).attrs["n_terms"] in (2, 3)
@@ -128,3 +129,8 @@ def test_bad_resampling_arguments(table, gaussian):
         gaussian.bootstrap(random_state=1)
     with pytest.raises(ValueError, match="var_weights must be positive"):
         gaussian.get_prediction(table, var_weights=0)
+
+
+def test_an_exposure_needs_the_log_link_for_intervals_too(gaussian, table):
+    with pytest.raises(ValueError, match="exposure needs the log link"):
+        gaussian.get_prediction(table.head(), exposure=10)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from copulareg._typing import Array
-from copulareg.design.new_rows import NewRows
+from copulareg.design.new_rows import TrainingRows
 from copulareg.exceptions import DataError
 from copulareg.reporting.inference.observation import HeldOutErrors
 from copulareg.reporting.inference.refits import Refits, check_alpha, on_mean_scale
@@ -29,15 +29,14 @@ class Request:
         unseen: str,
     ) -> None:
         self.data = results._data
-        self.rows = None if new is None else NewRows(results._design, new, unseen)
-        if self.rows is None:
-            if any(given is not None for given in (offset, exposure, var_weights)):
-                raise ValueError("offset, exposure and var_weights describe new rows: pass those.")
+        self.rows, self.offset = results._rows(new, offset, exposure, unseen)
+        if isinstance(self.rows, TrainingRows):
+            if var_weights is not None:
+                raise ValueError("var_weights belong to new rows: pass those rows too.")
             sample = self.data.sample
-            self.index, self.offset = self.data.index, sample.offset
-            self.weights = sample.trials * sample.var_weights
+            self.index, self.weights = self.data.index, sample.trials * sample.var_weights
             return
-        self.index, self.offset = self.rows.index, self.rows.offset(offset, exposure)
+        self.index = self.rows.index
         self.weights = self.rows.per_row(1 if var_weights is None else var_weights, "var_weights")
         if (self.weights <= 0).any():
             raise DataError(f"var_weights must be positive, but holds {np.nanmin(self.weights):g}.")
@@ -68,10 +67,7 @@ class PredictionResults:
                 columns[rows, 3] = refits.standard_error(np.array(etas))
             return columns
 
-        if request.rows is None:
-            described = describe(request.data.sample.x, request.offset)
-        else:
-            described = request.rows.map(describe, request.offset)
+        described = request.rows.map(describe, request.offset)
         self._mean, se_mean, self._centre, self._error = described.T
         self._refits, self._loss = refits, loss
         self._index, self._weights = request.index, request.weights
