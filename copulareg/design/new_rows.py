@@ -81,11 +81,11 @@ class NewRows:
         """Return the response, coded as in training."""
         return self._design.response.read(self._table)[0]
 
-    def offset(self, offset: Any = None, exposure: Any = None, required: bool = True) -> Array:
+    def offset(self, offset: Any, exposure: Any) -> Array:
         """Return the offset plus log exposure: those given, else the model's named columns."""
         values = {}
         for role, given, neutral in (("offset", offset, 0), ("exposure", exposure, 1)):
-            if given is None and required and role in self._design.roles:
+            if given is None and role in self._design.roles:
                 given = self._design.roles[role]
                 if given not in self._table.names:
                     column = "" if given is None else f"add the column {given!r}, or "

@@ -248,11 +248,6 @@ class BoostResults(BoostFigures):
         rows = NewRows(self._design, new, unseen)
         return rows, rows.offset(offset, exposure)
 
-    def _linear(self, frame: Any, offset: Any = None, exposure: Any = None) -> Array:
-        """Return the linear predictor, with no offset but the one given here."""
-        rows = NewRows(self._design, frame)
-        return rows.map(self._fit.ensemble.predict) + rows.offset(offset, exposure, required=False)
-
     def _with_fit(self, fit: boosting.Fit, sample: Sample | None = None) -> Self:
         """Return the results of another fit. With another sample, rows have no usable labels."""
         data = self._data if sample is None else replace(self._data, sample=sample, named=False)
