@@ -115,23 +115,27 @@ class TrainingRows:
         return self._data.labelled(values, name)
 
 
-def validation_sample(design: Design, validation: Any) -> Sample:
-    """Return a frame, or a pair (endog, exog), read as the training rows were."""
-    if isinstance(validation, tuple) and len(validation) == 2 and design.formula is None:
-        table = _read(design, validation[1])
-        columns = response_columns(validation[0], table)
-        if len(columns) != len(design.response.parts):
-            raise DataError("The validation response must have as many columns as endog has.")
-        for part, (_, column) in zip(design.response.parts, columns, strict=True):
-            table.frame[part.name] = column.array
-        table = Table(table.frame, table.has_index)
-    elif is_frame(validation):
-        table = Table.of(validation)
-    else:
+def with_response(design: Design, given: Any, argument: str) -> Table:
+    """Return rows that hold their response: a frame, or a pair (endog, exog)."""
+    if is_frame(given):
+        return Table.of(given)
+    if not (isinstance(given, tuple) and len(given) == 2 and design.formula is None):
         raise TypeError(
-            "validation must be a frame that holds the response and the covariates or, for a "
+            f"{argument} must be a frame that holds the response and the covariates or, for a "
             "model built from arrays, the pair (endog, exog)."
         )
+    table = _read(design, given[1])
+    columns = response_columns(given[0], table)
+    if len(columns) != len(design.response.parts):
+        raise DataError(f"The {argument} response must have as many columns as endog has.")
+    for part, (_, column) in zip(design.response.parts, columns, strict=True):
+        table.frame[part.name] = column.array
+    return Table(table.frame, table.has_index)
+
+
+def validation_sample(design: Design, validation: Any) -> Sample:
+    """Return a frame, or a pair (endog, exog), read as the training rows were."""
+    table = with_response(design, validation, "validation")
     for role, column in design.roles.items():
         if column is None:
             raise ValueError(

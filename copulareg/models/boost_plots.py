@@ -83,15 +83,18 @@ class BoostPlots(BoostInference):
         return vine.vine(self, component, ax)
 
     @checked_keywords
-    def plot_pair_copula(self, component: int | None = None, edge: int = 1, ax: Any = None) -> Any:
+    def plot_pair_copula(
+        self, component: int | None = None, edge: int | None = None, ax: Any = None
+    ) -> Any:
         """Plot the contours of a pair-copula's density, with standard normal margins.
 
         Parameters
         ----------
         component : int, optional
             As in `plot_vine`.
-        edge : int, default 1
-            Its place, from 1, among the component's rows of `pair_copula_table`.
+        edge : int, optional
+            Its place, from 1, among the component's rows of `pair_copula_table`. By default,
+            the response's edge with the tau furthest from zero.
         ax : matplotlib Axes, optional
 
         Returns
@@ -114,8 +117,9 @@ class BoostPlots(BoostInference):
         Parameters
         ----------
         new : frame, optional
-            Rows that hold the response too; each counts as one observation. By default the
-            training rows, with their out-of-fold predictions if the fit was cross-validated.
+            Rows that hold the response too or, for a model built from arrays, the pair
+            ``(endog, exog)``. Each row counts as one observation. By default the training rows,
+            with their out-of-fold predictions if the fit was cross-validated.
         bins : int, default 10
         offset, exposure
             As in `predict`.

@@ -94,3 +94,12 @@ def test_report_of_a_loaded_model_says_what_it_lacks(logistic, tmp_path):
     )
     assert "need the training rows" in page
     assert "Pair-copulas" in page
+
+
+def test_a_model_built_from_arrays_is_calibrated_on_a_pair(table):
+    y, x = table.binary.to_numpy(), table[["x1", "x2"]].to_numpy()
+    results = copulareg.CopulaBoost(y[:500], x[:500]).fit(n_components=10)
+    points = results.plot_calibration((y[500:], x[500:]), bins=1).axes[0].lines[-1].get_xydata()
+    np.testing.assert_allclose(points, [[results.predict(x[500:]).mean(), y[500:].mean()]])
+    with pytest.raises(TypeError, match=r"pair \(endog, exog\)"):
+        results.plot_calibration(x[500:])

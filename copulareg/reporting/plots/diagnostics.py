@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from copulareg._typing import Array
-from copulareg.design import NewRows
+from copulareg.design.new_rows import NewRows, with_response
 from copulareg.exceptions import DataError
 from copulareg.reporting import statistics
 from copulareg.reporting.inference.refits import check_count
@@ -22,6 +22,8 @@ def calibration(
 ) -> Any:
     """Draw the observed against the predicted mean, in bins of equal frequency."""
     check_count("bins", bins, 1)
+    if new is not None:
+        new = with_response(results._design, new, "new").frame
     mu = np.asarray(results.predict(new, offset=offset, exposure=exposure))
     if new is None:
         sample, held_out = results._data.sample, results._fit.held_out
