@@ -103,3 +103,16 @@ def test_a_model_built_from_arrays_is_calibrated_on_a_pair(table):
     np.testing.assert_allclose(points, [[results.predict(x[500:]).mean(), y[500:].mean()]])
     with pytest.raises(TypeError, match=r"pair \(endog, exog\)"):
         results.plot_calibration(x[500:])
+
+
+def test_a_parameter_stays_on_one_line_with_its_value():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1000, 2))
+    y = (x[:, 0] > 0.3) * (2 + x[:, 1]) + (abs(x[:, 1]) < 0.5) + rng.normal(0, 0.3, 1000)
+    results = copulareg.CopulaBoost(y, x).fit(n_components=60)
+    edges = [(e, k) for one in results.components for k, e in enumerate(one.edges, 1)]
+    fullest = {e.form: (e, k) for e, k in edges if len(e.parameters) > 3}
+    assert fullest
+    for edge, place in fullest.values():
+        title = results.plot_pair_copula(edge.component, place).axes[0].get_title()
+        assert all(re.search(rf"{name} = -?\d", title) for name in edge.parameters)

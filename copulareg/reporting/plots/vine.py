@@ -74,11 +74,15 @@ def _node(path: list[str]) -> str:
     )
 
 
-def pair_copula(results: BoostResults, which: int | None, number_of_edge: int, ax: Any) -> Any:
+def pair_copula(results: BoostResults, which: int | None, place: int | None, ax: Any) -> Any:
     """Draw the contours of an edge's density, with standard normal margins."""
     component = _component(results, which)
     edges = component.edges
-    edge = edges[_position("edge", number_of_edge, len(edges))]
+    response = results._design.response_name
+    if place is None:
+        edge = max((e for e in edges if response in e.pair), key=lambda e: abs(e.tau))
+    else:
+        edge = edges[_position("edge", place, len(edges))]
     grid = np.linspace(-3, 3, 120)
     first, second = (z.ravel() for z in np.meshgrid(grid, grid))
     density = edge.density(norm.cdf(first), norm.cdf(second)) * norm.pdf(first) * norm.pdf(second)
@@ -86,14 +90,13 @@ def pair_copula(results: BoostResults, which: int | None, number_of_edge: int, a
     levels = [0.005, 0.02, 0.05, 0.1, 0.15, 0.25, 0.5]
     lines = ax.contour(grid, grid, density.reshape(len(grid), -1), levels, colors=canvas.BLUE)
     ax.clabel(lines, fontsize=7, fmt="%g")
-    response = results._design.response_name
     labels = ["Working response" if name == response else name for name in edge.pair]
     ax.set_xlabel(f"{canvas.label(labels[0])}\n(normal score)")
     ax.set_ylabel(f"{canvas.label(labels[1])}\n(normal score)")
-    parameters = ", ".join(f"{key} = {number(value, 3)}" for key, value in edge.parameters.items())
+    parameters = [f"{key} = {number(value, 3)}" for key, value in edge.parameters.items()]
     at_centre = " (at t = 0)" if "varying" in edge.form else ""
     title = [f"Component {component.number}: {copula_name(edge)}{at_centre}, τ = {edge.tau:z.2f}"]
-    title += [canvas.wrapped(parameters, 60)] if parameters else []
+    title += [", ".join(parameters[first : first + 3]) for first in range(0, len(parameters), 3)]
     title += [canvas.wrapped(f"given {', '.join(edge.given)}", 54)] if edge.given else []
     ax.set_title("\n".join(title), fontsize=9)
     return canvas.figure_of(ax)
