@@ -25,7 +25,7 @@ def axes(ax: Any, width: float = 6.4, height: float = 4.2) -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
-        raise ImportError("Plots need matplotlib: pip install 'copulareg[plot]'.") from error
+        raise ImportError("Plots need matplotlib: pip install matplotlib.") from error
     if ax is None or ax is DETACHED:
         new_figure = plt.figure if ax is None else plt.Figure
         ax = new_figure(figsize=(width, height), layout="constrained").subplots()
