@@ -91,7 +91,7 @@ def _fit_plots(results: BoostResults) -> str:
 def _component_plots(results: BoostResults) -> str:
     return _plots(
         _image("The component's D-vine", vine.vine, results, None),
-        _image("Contours of its first pair-copula", vine.pair_copula, results, None, 1),
+        _image("Contours of its strongest pair-copula", vine.pair_copula, results, None, None),
     )
 
 

@@ -60,7 +60,7 @@ def test_quantile_residuals_are_normal_under_the_true_family(family, draw):
     rng = np.random.default_rng(8)
     x, weights = rng.normal(size=(2000, 1)), rng.integers(1, 5, 2000)
     y = draw(rng, np.exp(0.3 * x[:, 0]), weights)
-    results = CopulaBoost(y, x, family=family, var_weights=weights).fit(n_components=25)
+    results = CopulaBoost(y, x, family=family, var_weights=weights).fit()
     assert stats.kstest(results.resid_quantile, "norm").pvalue > 0.01
     limits = results.bootstrap(3).get_prediction().conf_int(obs=True, alpha=0.2)
     assert ((limits.lower < y) & (y < limits.upper)).mean() < 0.83

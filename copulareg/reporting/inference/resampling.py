@@ -33,7 +33,7 @@ class Resampler:
         return self._draw(number, halve=True)
 
     def weighted(self, frequencies: Array) -> Sample:
-        """Return the rows that were drawn, once each, so that no fit can split a row's copies."""
+        """Return the rows that were drawn, with their new frequencies."""
         return replace(self.sample, freq_weights=frequencies).take(np.flatnonzero(frequencies))
 
     def _draw(self, number: int, halve: bool) -> Array:
