@@ -142,7 +142,8 @@ class _CopulaBoostEstimator(BaseEstimator):
             y,
             features,
             family=family if self.family is None else self.family,
-            freq_weights=_by_position(sample_weight),
+            # As frequencies, a heavy row's copies would land in both training and test folds.
+            var_weights=_by_position(sample_weight),
             **{name: options.pop(name) for name in _MODEL_PARAMETERS},
         )
         if is_classifier(self) and not is_binomial(model.family):
@@ -169,7 +170,7 @@ class CopulaBoostRegressor(RegressorMixin, _CopulaBoostEstimator):
     __doc__ = "Copula boosting for a numeric target; Gaussian by default." + _SHARED_DOC
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Fit the model; `sample_weight` are frequency weights, and `groups` stay in one fold."""
+        """Fit the model; `sample_weight` are variance weights, and `groups` stay in one fold."""
         features = self._features(X, reset=True)
         return self._fit(features, self._target(y, np.float64), "gaussian", sample_weight, groups)
 
@@ -187,7 +188,7 @@ class CopulaBoostClassifier(ClassifierMixin, _CopulaBoostEstimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Fit the model; `sample_weight` are frequency weights, and `groups` stay in one fold."""
+        """Fit the model; `sample_weight` are variance weights, and `groups` stay in one fold."""
         features, y = self._features(X, reset=True), self._target(y, None)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
