@@ -13,7 +13,7 @@ from copulareg.reporting.escape import for_html
 from copulareg.reporting.inference.dependence import partial_dependence
 from copulareg.reporting.inference.interaction import interaction_strength
 from copulareg.reporting.inference.margeff import MarginalEffects
-from copulareg.reporting.inference.population import variable_columns
+from copulareg.reporting.inference.population import UndefinedEffectError, variable_columns
 from copulareg.reporting.inference.refits import Refits
 from copulareg.reporting.labels import Names, shorten
 from copulareg.reporting.plots import diagnostics, effects, model, vine
@@ -61,7 +61,10 @@ def page(results: BoostResults, title: str | None, refits: Callable[[], Refits] 
         body += ["<h2>Terms</h2>", _image("Gains by term", model.gains, results, 12)]
         body.append(_table(importance, "Importance: shares of the gain", _EFFECT_VARIABLES))
         if results.has_data:
-            body += _effects(results, _ranked_variables(results, importance), refits)
+            try:
+                body += _effects(results, _ranked_variables(results, importance), refits)
+            except UndefinedEffectError as error:
+                body += ["<h2>Effects</h2>", _note(str(error))]
         body += ["<h2>The component with the largest gain</h2>", _component_plots(results)]
         body += ["<h2>Full tables</h2>", *_full_tables(results)]
     if not results.has_data:

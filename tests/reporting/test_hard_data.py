@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from copulareg import CopulaBoost
+from copulareg.exceptions import DataError
 
 F = sm.families
 
@@ -105,3 +106,14 @@ def test_the_smallest_models_have_a_report(table, options, tmp_path):
     results.bootstrap(3)
     assert results.get_margeff().margeff["x1"] > 0.05
     assert "<img" in results.report(tmp_path / "report.html").read_text("utf-8")
+
+
+def test_an_effect_that_leaves_an_expressions_domain_says_so(table, tmp_path):
+    spells = table[:200].assign(start=table.x1, end=table.x1 + table.years / 10)
+    results = model("normal ~ np.log(end - start) + x2", spells).fit(n_components=15)
+    with pytest.raises(DataError, match=r"effect of 'end'.* is nan where .* a column of the data"):
+        results.partial_dependence("end")
+    assert results.get_margeff(variables="x2", debias=False).margeff["x2"] < 0
+    page = results.report(tmp_path / "report.html", intervals=False).read_text("utf-8")
+    assert "there the formula fails" in page
+    assert "Full tables" in page

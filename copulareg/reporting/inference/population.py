@@ -12,11 +12,15 @@ from copulareg._keywords import did_you_mean
 from copulareg._typing import Array
 from copulareg.design.design import Design
 from copulareg.design.training import TrainingData
-from copulareg.design.values import as_level
+from copulareg.design.values import as_level, listing
 from copulareg.exceptions import DataError
 
 _MAX_CELLS = 1_000_000
 _WITHOUT_EFFECT = {"date": "a date", "text": "free text"}
+
+
+class UndefinedEffectError(DataError):
+    """Moving a variable took an expression such as ``np.log(end - start)`` out of its domain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,14 @@ class Population:
             for name in needed
         }
         x = self.x.copy(order="F")
-        x[:, numbers] = changed.matrix(pd.DataFrame(frame))[0]
+        try:
+            x[:, numbers] = changed.matrix(pd.DataFrame(frame))[0]
+        except DataError as error:
+            raise UndefinedEffectError(
+                f"An effect of {listing(list(values))} needs predictions at other values than the "
+                f"rows' own, and there the formula fails. {str(error).partition('. ')[0]}. Make "
+                "that expression a column of the data, and take the effect of the column."
+            ) from error
         return x
 
     def at(self, values: Mapping[str, Any]) -> "Population":
