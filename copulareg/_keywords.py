@@ -52,12 +52,19 @@ def checked_keywords(function: Callable[P, R]) -> Callable[P, R]:
         for name in kwargs:
             if name not in known:
                 raise TypeError(
-                    f"{function.__qualname__}() got an unexpected keyword argument {name!r}."
+                    f"{_public_name(function, args)}() got an unexpected keyword argument {name!r}."
                     + _suggestion(name, known)
                 )
         return function(*args, **kwargs)
 
     return checked
+
+
+def _public_name(function: Callable[..., Any], args: tuple[Any, ...]) -> str:
+    """Name a method by the caller's class, not by the private base that defines it."""
+    if args and next(iter(inspect.signature(function).parameters)) == "self":
+        return f"{type(args[0]).__name__}.{function.__name__}"
+    return function.__qualname__
 
 
 def _suggestion(name: str, known: list[str]) -> str:

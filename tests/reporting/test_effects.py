@@ -155,3 +155,8 @@ def test_categories_that_are_intervals_have_effects(table):
     effects = results.get_margeff(variables="band", debias=False).margeff
     np.testing.assert_allclose(effects, np.subtract(means[1:], means[0]))
     np.testing.assert_allclose(results.predict(binned.iloc[5]), results.fittedvalues.iloc[5])
+
+
+def test_an_unknown_keyword_names_the_public_class(gaussian):
+    with pytest.raises(TypeError, match=r"^CopulaBoostResults\.get_margeff\(\) got"):
+        gaussian.get_margeff(dummy=True)
