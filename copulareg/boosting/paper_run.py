@@ -49,7 +49,7 @@ class PaperRun(Run):
         return (self._add_component() for _ in range(n_components))
 
     def _add_component(self) -> Step:
-        component, values = self._learner.step(self._training_eta, len(self.steps))
+        component, values = self._learner.step(self._training_eta)
         step = self._measure(values, len(component.covariates))
         self._components.append(component)
         self._training_eta = self._training_eta + values

@@ -30,7 +30,8 @@ def in_pieces(sample: Sample, binomial: bool) -> tuple[Sample, Array]:
         )
     share = min(_MOST_PIECES / sample.freq_weights.sum(), 1.0)
     pieces = np.maximum(sample.freq_weights * share, 1).astype(int)
-    if pieces.max() == 1:
+    # Weights that are not whole numbers cannot be counts of independent rows.
+    if pieces.max() == 1 or (sample.freq_weights % 1).any():
         return sample, origin
     rows = np.repeat(np.arange(len(sample)), pieces)
     return replace(sample.take(rows), freq_weights=(sample.freq_weights / pieces)[rows]), origin[

@@ -173,3 +173,10 @@ def test_frequency_weights_are_repeated_rows():
     repeated = CopulaBoost(y.repeat(counts), x.repeat(counts, axis=0), family).fit()
     np.testing.assert_allclose(weighted.predict(x), repeated.predict(x), rtol=1e-6)
     assert weighted.llf == pytest.approx(repeated.llf)
+
+
+def test_fractional_frequencies_do_not_leak_between_folds():
+    rng = np.random.default_rng(0)
+    x, y, weights = rng.normal(size=(200, 4)), rng.normal(size=200), rng.uniform(3, 9, 200)
+    res = CopulaBoost(y, x, freq_weights=weights).fit()
+    assert res.fittedvalues.std() < 0.25  # with copies in different folds it learns the noise

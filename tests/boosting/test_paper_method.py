@@ -32,8 +32,8 @@ def boost(sample, family, n_components, **controls):
     loss = Loss(family).bounded(sample)
     stages = learner.PaperLearner(sample, loss, Controls(method="paper", **controls))
     etas, components = [sample.offset + loss.fit_shift(sample, sample.offset)], []
-    for stage in range(n_components):
-        component, values = stages.step(etas[-1], stage)
+    for _ in range(n_components):
+        component, values = stages.step(etas[-1])
         components.append(component)
         etas.append(etas[-1] + values)
     return components, np.array(etas)

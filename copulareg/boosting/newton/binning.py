@@ -97,7 +97,7 @@ def _tail_penalty(standardised: Array) -> float:
     """Favour a straight line, unless a heavy tail makes it rest on few rows and reach far."""
     squares = standardised.astype(float) ** 2
     kurtosis = (squares**2).mean() / max(squares.mean() ** 2, 1e-12)
-    return 2 * np.log(max(kurtosis / 3, 1)) - 1.2
+    return 3.5 * np.log(max(kurtosis / 3, 1)) - 1
 
 
 def _cuts(scores: Array, levels: Array) -> tuple[Array, Array]:

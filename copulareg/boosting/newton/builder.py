@@ -14,7 +14,7 @@ from copulareg.vine.newton.evaluate import scratch, vine_mean
 from copulareg.vine.newton.record import LINK
 from copulareg.vine.newton.shapes import tables
 
-_LONGEST_STEP = 3.0
+_LONGEST_STEP = 2.0
 
 
 class Added(NamedTuple):

@@ -34,21 +34,21 @@ class Tuning(NamedTuple):
         The squared z statistic at which a coefficient is halved.
     """
 
-    row_share: float = 0.65
-    robust: float = 0.3
+    row_share: float = 0.75
+    robust: float = 0.5
     noise: float = 1.2
     random_first: float = 0.0
-    family_penalty: float = 0.2
+    family_penalty: float = 0.0
     fold_penalty: float = 2.5
-    threshold_penalty: float = 4.5
+    threshold_penalty: float = 5.3
     sharp_penalty: float = 3.0
     band_penalty: float = 5.0
-    varying_penalty: float = 2.0
+    varying_penalty: float = 2.5
     conditional_penalty: float = -2.0
-    edge_penalty: float = 0.8
+    edge_penalty: float = 0.4
     edge_share: float = 0.7
     ridge: float = 5.0
-    doubt: float = 2.0
+    doubt: float = 2.5
 
 
 # The first components are smooth and sparse.
@@ -56,6 +56,7 @@ EARLY = Tuning()
 # With many columns for the rows, many small linear steps do best, as in ridge regression.
 WIDE = Tuning(
     row_share=0.3,
+    robust=0.3,
     noise=0.7,
     family_penalty=1.5,
     fold_penalty=5.0,
@@ -72,6 +73,7 @@ LATE = Tuning(
     robust=0.2,
     noise=0.0,
     random_first=0.75,
+    family_penalty=0.2,
     threshold_penalty=0.0,
     sharp_penalty=0.0,
     band_penalty=4.0,
@@ -102,4 +104,4 @@ def tuning_at(stage: int, wide: float) -> Array:
 
 def default_rate(stage: int) -> float:
     """Return a rate that grows, since only a strong signal outlasts the first components."""
-    return min(0.05 + stage / 1000, 0.6)
+    return min(0.05 + stage / 1600, 0.6)

@@ -51,11 +51,8 @@ class PaperLearner:
         self.selector = Selector(*design, controls.seed)
         self.fitter = VineFitter(*design, controls.copulas or DEFAULT_FAMILIES)
 
-    def step(self, eta: Array, stage: int) -> tuple[PaperComponent, Array]:
-        """Return the next component and what it adds to `eta`.
-
-        Nothing depends on `stage`: the only randomness is the jitter, which is drawn once.
-        """
+    def step(self, eta: Array) -> tuple[PaperComponent, Array]:
+        """Return the next component and what it adds to `eta`."""
         eta = eta[self.counted]
         score, fisher = self.loss.derivatives(self.sample, eta)
         residual = score / self.sample.weights
