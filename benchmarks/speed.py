@@ -1,6 +1,6 @@
 """Our time beside LightGBM's and CatBoost's, in one run and on one thread.
 
-python benchmarks/speed.py [arena paper large scaling startup]
+python benchmarks/speed.py [large arena scaling startup]
 """
 
 import json
@@ -19,7 +19,6 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 from copulareg import CopulaBoost
-from copulareg.datasets import PaperSetting
 
 ARENA = Path(__file__).parent / "arena"
 sys.path.insert(0, str(ARENA))
@@ -65,14 +64,6 @@ def arena():
         print(f"{name}: {seconds:.2f} s, {seconds / totals['lightgbm']:.2f} x LightGBM")
 
 
-def paper():
-    """The published method at the paper's size."""
-    frame, _ = PaperSetting(1, seed=0).sample(500, seed=0)
-    model = CopulaBoost.from_formula("y ~ .", frame)
-    model.fit("paper", n_components=2)
-    print(f"{timed(model.fit, 'paper', n_components=100)[1] * 10:.1f} ms a component")
-
-
 def large():
     """A million rows: time to LightGBM's best held-out loss, the default fit, and prediction."""
     (x, y), (new, new_y) = simulate(1_000_000, 20, 0), simulate(200_000, 20, 1)
@@ -114,15 +105,15 @@ def peak_megabytes(function, *arguments):
 
 
 def scaling():
-    """The default fit as rows or columns grow tenfold."""
+    """The default fit as rows or columns grow tenfold; means over five tables."""
+
+    def fit(x, y):
+        return CopulaBoost(y, x).fit().n_components
+
     for n, p in [(2000, 20), (20_000, 20), (200_000, 20), (2000, 200), (2000, 2000)]:
-        x, y = simulate(n, p, 0)
-
-        def fit(x=x, y=y):
-            return CopulaBoost(y, x).fit()
-
-        (res, seconds), memory = timed(fit), peak_megabytes(fit)
-        print(f"{n} x {p}: {res.n_components} components, {seconds:.2f} s, {memory:.0f} MB")
+        size, seconds = np.mean([timed(fit, *simulate(n, p, seed)) for seed in range(5)], axis=0)
+        memory = peak_megabytes(fit, *simulate(n, p, 0))
+        print(f"{n} x {p}: {size:.0f} components, {seconds:.2f} s, {memory:.0f} MB")
 
 
 def startup():
@@ -136,7 +127,7 @@ def startup():
 
 
 def main():
-    parts = {part.__name__: part for part in (large, arena, paper, scaling, startup)}
+    parts = {part.__name__: part for part in (large, arena, scaling, startup)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown benchmark {sorted(unknown)}; choose from {list(parts)}")
     warnings.simplefilter("ignore")
