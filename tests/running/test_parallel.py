@@ -3,7 +3,6 @@
 import joblib
 import numpy as np
 import pandas as pd
-import pytest
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
