@@ -46,7 +46,8 @@ def run_jobs(
             if getattr(backend, "uses_threads", False):
                 limits.enter_context(threadpool_limits(1))
             return_as = "generator" if backend.supports_return_generator else "list"
-            parallel = joblib.Parallel(n_jobs, prefer=prefer, return_as=return_as)
+            # Jobs write to their arrays, so joblib must not send them as read-only maps.
+            parallel = joblib.Parallel(n_jobs, prefer=prefer, return_as=return_as, max_nbytes=None)
             finished = parallel(joblib.delayed(function)(job) for job in jobs)
         for result in finished:
             results.append(result)

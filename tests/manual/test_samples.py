@@ -33,7 +33,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs_from_top_to_bottom(page):
-    script = Path("page.py")
+    script = Path("page.py").resolve()  # worker processes import it again
     script.write_text("\n".join(BLOCK.findall(page.read_text(encoding="utf-8"))), encoding="utf-8")
     names = runpy.run_path(str(script), run_name="__main__")
     assert any(

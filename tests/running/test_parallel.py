@@ -3,11 +3,13 @@
 import joblib
 import numpy as np
 import pandas as pd
+import pytest
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from copulareg import CopulaBoost
 from copulareg._parallel import run_jobs
+from copulareg.exceptions import ConvergenceWarning
 
 
 def model():
@@ -53,3 +55,11 @@ def test_worker_threads_do_not_multiply_blas_threads():
     with threadpool_limits(4):
         assert run_jobs(blas_threads, range(2), n_jobs=2, prefer="threads") == [1, 1]
         assert blas_threads(None) > 1
+
+
+def test_a_large_run_stays_writable_in_a_worker_process():
+    x = np.random.default_rng(0).normal(size=(140_000, 2))  # joblib maps arrays above 1 MB
+    model = CopulaBoost(x[:, 0] + x[:, 1], x[:, :1])
+    with joblib.parallel_config(backend="loky"), pytest.warns(ConvergenceWarning):
+        curves = [model.fit(cv=2, max_components=3, n_jobs=jobs).stopping_curve for jobs in (1, 2)]
+    pd.testing.assert_frame_equal(*curves, check_exact=True)
