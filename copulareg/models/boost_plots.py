@@ -61,6 +61,11 @@ class BoostPlots(BoostInference):
         matplotlib Figure
         """
         if len(find_variables(self._design, term)) == 2:
+            if alpha != 0.05:
+                raise ValueError(
+                    "A pair's heat map has no band, so alpha has no effect: leave it out, or get "
+                    "intervals from bootstrap().partial_dependence(pair)."
+                )
             return effects.heat_map(self, partial_dependence(self, term, which, grid), ax)
         refits = self._latest_refits if intervals else None
         frame = partial_dependence(self, term, which, grid, refits, alpha)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import copulareg
+from copulareg import CopulaBoost
 
 LONG = "average_SYSTOLIC_blood_pressure_at_follow_up_visit_01_mmHg"
 PLOTS = {
@@ -116,3 +117,9 @@ def test_a_parameter_stays_on_one_line_with_its_value():
     for edge, place in fullest.values():
         title = results.plot_pair_copula(edge.component, place).axes[0].get_title()
         assert all(re.search(rf"{name} = -?\d", title) for name in edge.parameters)
+
+
+def test_a_heat_map_refuses_a_level_that_it_cannot_show(clinic):
+    res = CopulaBoost.from_formula("y ~ age + dose", clinic).fit(n_components=3)
+    with pytest.raises(ValueError, match="no band"):
+        res.plot_partial_dependence(["age", "dose"], alpha=0.1)
