@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.integrate import quad
 from scipy.special import ndtr, ndtri, owens_t
 
 from copulareg._typing import Array
 from copulareg.margins.scores import ScoreMargins
 from copulareg.vine.edge import RESPONSE, Edge
+from copulareg.vine.likelihood.families import FAMILIES
 from copulareg.vine.newton.record import NO_UPPER
 from copulareg.vine.newton.shapes import SHAPES, THRESHOLD, Shape, fold, parameter
 
@@ -91,15 +91,9 @@ def _rotation_and_parameter(shape: Shape, strength: Any) -> tuple[int, float]:
 
 def _tau(family: str, strength: float) -> float:
     """Kendall's tau; for a folded edge, that of S and the folded covariate."""
-    if family == "gaussian":
-        return float(2 / np.pi * np.arcsin(strength))
-    if family != "frank":
-        return strength
-    theta = 9 * abs(strength)
-    if theta < 0.01:
-        return strength
-    debye = quad(lambda s: s / np.expm1(s), 0, theta)[0] / theta
-    return float(np.sign(strength) * (1 + 4 * (debye - 1) / theta))
+    if FAMILIES[family].rotates or (family == "frank" and 9 * abs(strength) < 0.01):
+        return strength  # it is tau for Clayton and Gumbel, and for Frank where that is 0/0
+    return FAMILIES[family].tau(_rotation_and_parameter(Shape(family), strength)[1])
 
 
 def _class_share(limits: Array, width: float) -> float:
