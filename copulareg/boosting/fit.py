@@ -20,7 +20,7 @@ from copulareg.boosting.paper_run import PaperEnsemble, PaperRun
 from copulareg.boosting.pieces import in_pieces
 from copulareg.boosting.run import Run
 from copulareg.boosting.sample import Sample
-from copulareg.boosting.stopping import Curve, Split, grow, make_folds, search
+from copulareg.boosting.stopping import Curve, Split, average_by_row, grow, make_folds, search
 
 _ENSEMBLES: dict[str, Any] = {"newton": NewtonEnsemble, "paper": PaperEnsemble}
 
@@ -168,9 +168,8 @@ def _out_of_fold(
     pieces: Sample, splits: Sequence[Split], folds: list[Run], size: int, origin: Array, n: int
 ) -> Array:
     """Average each of the `n` original rows' predictions from the folds tested on it."""
-    total, count = np.zeros(n), np.zeros(n)
-    for (_, test), fold in zip(splits, folds, strict=True):
-        eta = pieces.offset[test] + fold.ensemble().truncate(size).predict(pieces.x[test])
-        total += np.bincount(origin[test], eta, n)
-        count += np.bincount(origin[test], minlength=n)
-    return total / np.where(count > 0, count, np.nan)
+    etas = [
+        pieces.offset[test] + fold.ensemble().truncate(size).predict(pieces.x[test])
+        for (_, test), fold in zip(splits, folds, strict=True)
+    ]
+    return average_by_row([origin[test] for _, test in splits], etas, n)

@@ -76,6 +76,15 @@ def make_folds(sample: Sample, n_folds: int, stratified: bool, seed: int) -> lis
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
 
 
+def average_by_row(rows: Sequence[Array], predictions: Sequence[Array], n_rows: int) -> Array:
+    """Average each row's predictions over the folds that tested it; NaN if none did."""
+    total, count = np.zeros((2, n_rows))
+    for tested, values in zip(rows, predictions, strict=True):
+        total += np.bincount(tested, values, n_rows)
+        count += np.bincount(tested, minlength=n_rows)
+    return total / np.where(count > 0, count, np.nan)
+
+
 def curve_of(runs: Sequence[Run], controls: Controls) -> Curve:
     """Pool the runs' scores: mean deviance for each unit of weight, mean AUC, or the criterion."""
     if controls.stopping == "ic":

@@ -157,12 +157,9 @@ def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str
     row |= {"nobs": len(sample), "df_model": entry.df - 1, "llf": llf}
     row |= statistics.information_criteria(llf, entry.df, sample.freq_weights.sum()) | figures
     if splits:
-        total, count = np.zeros((2, len(sample)))
         etas = run_jobs(entry.hold_out, splits, n_jobs, progress, "compare")
-        for (_, test), eta in zip(splits, etas, strict=True):
-            total[test] += eta
-            count[test] += 1
-        held_out = sample.offset + total / np.where(count > 0, count, np.nan)
+        tested = [test for _, test in splits]
+        held_out = sample.offset + stopping.average_by_row(tested, etas, len(sample))
         row |= {f"{k}_cv": v for k, v in statistics.scores(entry.loss, sample, held_out).items()}
     return row
 
