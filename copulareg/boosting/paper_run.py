@@ -40,7 +40,7 @@ class PaperRun(Run):
         self, sample: Sample, loss: Loss, controls: Controls, train: Array, test: Array
     ) -> None:
         super().__init__(sample, loss, controls, train, test)
-        self._train, self._training, self._test_x = train, sample.take(train), sample.x[test]
+        self._training, self._test_x = sample.take(train), sample.x[test]
         self._training_eta = self.eta[train]
         self._learner = PaperLearner(self._training, loss, controls)
         self._components: list[PaperComponent] = []

@@ -34,9 +34,8 @@ def in_pieces(sample: Sample, binomial: bool) -> tuple[Sample, Array]:
     if pieces.max() == 1 or (sample.freq_weights % 1).any():
         return sample, origin
     rows = np.repeat(np.arange(len(sample)), pieces)
-    return replace(sample.take(rows), freq_weights=(sample.freq_weights / pieces)[rows]), origin[
-        rows
-    ]
+    lighter = replace(sample, freq_weights=sample.freq_weights / pieces)
+    return lighter.take(rows), origin[rows]
 
 
 def _is_table_of_counts(sample: Sample) -> bool:
