@@ -1,9 +1,10 @@
-"""Errors for misspelt names, with the name that was probably meant."""
+"""Checks of arguments, and errors for misspelt names that suggest the one probably meant."""
 
 import difflib
 import functools
 import inspect
 from collections.abc import Callable, Iterable
+from numbers import Integral
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -41,6 +42,17 @@ def check_choice(argument: str, value: Any, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise ValueError(f"{argument} must be one of {listed}, not {value!r}.")
+
+
+def is_whole(value: Any) -> bool:
+    """Tell whether the value is an integer; True and False do not count."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_count(argument: str, value: Any, smallest: int) -> None:
+    """Refuse anything but a large enough whole number."""
+    if not is_whole(value) or value < smallest:
+        raise ValueError(f"{argument} must be an int of at least {smallest}, not {value!r}.")
 
 
 def checked_keywords(function: Callable[P, R]) -> Callable[P, R]:

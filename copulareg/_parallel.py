@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from numbers import Integral
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from copulareg._keywords import is_whole
 from copulareg._progress import progress_bar
 
 
@@ -14,8 +14,7 @@ def worker_count(n_jobs: int | None) -> int:
     """Return how many workers `n_jobs` stands for under the active joblib configuration."""
     import joblib
 
-    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and (not whole or n_jobs == 0):
+    if n_jobs is not None and (not is_whole(n_jobs) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a positive int, or -1 for all cores: {n_jobs!r}.")
     return joblib.effective_n_jobs(n_jobs)
 

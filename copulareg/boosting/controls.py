@@ -2,10 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
-MAX_COVARIATES = 8
+from copulareg._keywords import check_count
+from copulareg.vine.likelihood.families import DEFAULT_FAMILIES
+from copulareg.vine.newton.record import MAX_LINKS
+
+MAX_COVARIATES = MAX_LINKS
 COPULA_FAMILIES = ("gaussian", "frank", "clayton", "gumbel")
 
 _CHOICES = {
@@ -25,7 +29,7 @@ _SMALLEST = {
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "newton": {"copulas": COPULA_FAMILIES, "max_components": 20_000},
     "paper": {
-        "copulas": ("gaussian", "clayton", "gumbel"),
+        "copulas": DEFAULT_FAMILIES,
         "max_components": 1000,
         "learning_rate": 0.33,
     },
@@ -61,8 +65,7 @@ class Controls:
             value = getattr(self, name)
             if value is None and name.endswith("components"):
                 continue
-            if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < smallest:
-                raise ValueError(f"{name} must be an int of at least {smallest}, not {value!r}.")
+            check_count(name, value, smallest)
             object.__setattr__(self, name, int(value))
         if self.learning_rate is not None:
             object.__setattr__(self, "learning_rate", _checked_rate(self.learning_rate))

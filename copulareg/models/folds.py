@@ -1,11 +1,11 @@
 """The user's choice of cross-validation, as rows of the training sample."""
 
 from collections.abc import Iterable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from copulareg._keywords import is_whole
 from copulareg._typing import Array
 from copulareg.design import TrainingData
 
@@ -14,7 +14,7 @@ Splits = list[tuple[Array, Array]]
 
 def make_folds(cv: Any, groups: Array | None, data: TrainingData, seed: int) -> int | Splits:
     """Return a number of folds for the core to draw, or the training and test rows of each."""
-    if isinstance(cv, Integral) and not isinstance(cv, bool):
+    if is_whole(cv):
         if int(cv) < 2:
             raise ValueError(f"cv must be at least 2 folds, not {cv}.")
         return int(cv) if groups is None else _grouped(int(cv), groups, seed)

@@ -2,13 +2,12 @@
 
 from dataclasses import fields, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from copulareg._keywords import check_choice, checked_keywords
+from copulareg._keywords import check_choice, check_count, checked_keywords, is_whole
 from copulareg._typing import Array
 from copulareg.boosting import fit as boosting
 from copulareg.boosting.sample import Sample
@@ -207,8 +206,7 @@ class BoostResults(BoostFigures):
     @checked_keywords
     def extend(self, n_more: int, progress: Any = "auto") -> Self:
         """Return new results with `n_more` further components; these results are unchanged."""
-        if not _is_count(n_more):
-            raise ValueError(f"n_more must be an int of at least 0, not {n_more!r}.")
+        check_count("n_more", n_more, 0)
         sample = self._data.sample
         return self._with_fit(boosting.extend(self._fit, sample, self._loss, int(n_more), progress))
 
@@ -227,7 +225,7 @@ class BoostResults(BoostFigures):
         return self.components.gain_by_column()
 
     def _checked_count(self, n_components: Any) -> int:
-        if not _is_count(n_components) or n_components > self.n_components:
+        if not is_whole(n_components) or not 0 <= n_components <= self.n_components:
             raise ValueError(
                 f"n_components must be an int from 0 to {self.n_components}, not {n_components!r}."
             )
@@ -254,7 +252,3 @@ class BoostResults(BoostFigures):
         groups = self._groups if sample is None else None
         chosen = self.family_was_chosen_for_user
         return type(self)(self._design, self.family, fit, data, chosen, groups)
-
-
-def _is_count(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulareg._keywords import check_choice
+from copulareg._keywords import check_choice, check_count
 from copulareg._typing import Array
 from copulareg.boosting.loss import Loss
 from copulareg.exceptions import DataError
 from copulareg.reporting.inference.population import Population, find_variables
 from copulareg.reporting.inference.predictor import Predictor
-from copulareg.reporting.inference.refits import Refits, check_alpha, check_count, on_mean_scale
+from copulareg.reporting.inference.refits import Refits, check_alpha, on_mean_scale
 from copulareg.results.boost import BoostResults
 
 # By the number of variables.

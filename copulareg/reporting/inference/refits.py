@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from copulareg._keywords import check_count
 from copulareg._parallel import run_jobs
 from copulareg._typing import Array
 from copulareg.boosting.fit import Fit, refit
@@ -21,12 +22,6 @@ def check_alpha(alpha: float) -> None:
     """Refuse a level that is not a probability."""
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha!r}.")
-
-
-def check_count(argument: str, value: Any, smallest: int) -> None:
-    """Refuse anything but a large enough whole number."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < smallest:
-        raise ValueError(f"{argument} must be an int of at least {smallest}, not {value!r}.")
 
 
 def resampler_of(results: BoostResults, groups: Any, seed: int) -> Resampler:

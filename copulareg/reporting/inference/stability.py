@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulareg._keywords import check_choice
+from copulareg._keywords import check_choice, check_count
 from copulareg._parallel import run_jobs
 from copulareg.boosting.fit import Fit, refit
 from copulareg.boosting.loss import Loss
-from copulareg.reporting.inference.refits import check_count, resampler_of
+from copulareg.reporting.inference.refits import resampler_of
 from copulareg.reporting.inference.resampling import Resampler
 from copulareg.results.boost import BoostResults
 

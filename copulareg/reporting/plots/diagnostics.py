@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from copulareg._keywords import check_count
 from copulareg._typing import Array
 from copulareg.design.new_rows import NewRows, with_response
 from copulareg.exceptions import DataError
 from copulareg.reporting import statistics
-from copulareg.reporting.inference.refits import check_count
 from copulareg.reporting.plots import canvas
 from copulareg.results.boost import BoostResults
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulareg.reporting.inference.refits import check_count
+from copulareg._keywords import check_count
 from copulareg.reporting.labels import number
 from copulareg.reporting.plots import canvas
 from copulareg.results.boost import BoostResults

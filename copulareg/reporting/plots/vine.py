@@ -1,11 +1,11 @@
 """Plots of one component: its D-vine, and the contours of a pair-copula."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy.stats import norm
 
+from copulareg._keywords import is_whole
 from copulareg.reporting.boost_summary import copula_name
 from copulareg.reporting.labels import number
 from copulareg.reporting.plots import canvas
@@ -25,7 +25,7 @@ def _component(results: BoostResults, which: int | None) -> Component:
 
 
 def _position(argument: str, value: Any, count: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or not 1 <= int(value) <= count:
+    if not is_whole(value) or not 1 <= int(value) <= count:
         raise ValueError(f"{argument} must be an int from 1 to {count}, not {value!r}.")
     return int(value) - 1
 
