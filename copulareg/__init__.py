@@ -1,11 +1,11 @@
 """Boosting with D-vine copula components, in the style of statsmodels."""
 
 from copulareg import exceptions
-from copulareg.models.boost import CopulaBoost
-from copulareg.models.boost_results import CopulaBoostResults
+from copulareg.models.boost.model import CopulaBoost
+from copulareg.models.boost.results import CopulaBoostResults
 from copulareg.models.compare import compare
 from copulareg.models.loading import load
-from copulareg.models.regression import CopulaRegression, CopulaRegressionResults
+from copulareg.models.regression.model import CopulaRegression, CopulaRegressionResults
 from copulareg.reporting.table import Table
 
 __all__ = [

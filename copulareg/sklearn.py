@@ -23,9 +23,9 @@ except ImportError as error:
 
 from copulareg._keywords import check_choice
 from copulareg._typing import Array
-from copulareg.design.families import is_binomial
-from copulareg.design.table import Table
-from copulareg.models.boost import CopulaBoost
+from copulareg.design.reading.user_table import UserTable
+from copulareg.losses import as_loss
+from copulareg.models.boost.model import CopulaBoost
 
 __all__ = ["CopulaBoostClassifier", "CopulaBoostRegressor"]
 
@@ -117,7 +117,7 @@ class _CopulaBoostEstimator(BaseEstimator):
             finite = "allow-nan" if self.missing == "keep" else True
             return validate_data(self, features, reset=reset, ensure_all_finite=finite)
         validate_data(self, features, reset=reset, skip_check_array=True)
-        frame = Table.of(features).frame
+        frame = UserTable.of(features).frame
         if not reset:  # the names are checked; without names, position counts
             frame.columns = self.results_._design.exog_names
         return frame
@@ -146,7 +146,7 @@ class _CopulaBoostEstimator(BaseEstimator):
             var_weights=_by_position(sample_weight),
             **{name: options.pop(name) for name in _MODEL_PARAMETERS},
         )
-        if is_classifier(self) and not is_binomial(model.family):
+        if is_classifier(self) and not as_loss(model.family).is_binomial:
             raise ValueError("A classifier's family must be Binomial, with any link.")
         seed = self.random_state
         if not isinstance(seed, Integral):

@@ -8,17 +8,19 @@ import pytest
 import copulareg
 
 PACKAGE = Path(copulareg.__file__).parent
-NUMERIC = {"margins", "vine", "boosting"}
+NUMERIC = {"losses", "margins", "vines", "boosting"}
 MAY_IMPORT = {
+    "losses": set(),
     "margins": set(),
-    "vine": {"margins"},
-    "boosting": {"margins", "vine"},
-    "datasets": {"margins", "vine"},
-    "design": {"boosting"},  # for the Sample that it hands over
-    "results": NUMERIC | {"design"},
-    "reporting": NUMERIC | {"design", "results"},
-    "storage": NUMERIC | {"design", "results"},
-    "models": NUMERIC | {"design", "results", "reporting", "storage"},
+    "vines": {"margins"},
+    "boosting": {"losses", "margins", "vines"},
+    "datasets": {"margins", "vines"},
+    "design": set(),
+    "fitted": NUMERIC | {"design"},
+    "inference": NUMERIC | {"design", "fitted", "reporting"},
+    "reporting": NUMERIC | {"design", "fitted", "inference"},
+    "storage": NUMERIC | {"design", "fitted"},
+    "models": NUMERIC | {"design", "fitted", "inference", "reporting", "storage"},
 }
 
 

@@ -6,8 +6,8 @@ from numbers import Real
 from typing import Any
 
 from copulareg._keywords import check_count
-from copulareg.vine.likelihood.families import DEFAULT_FAMILIES
-from copulareg.vine.newton.record import MAX_LINKS
+from copulareg.vines.likelihood.families import DEFAULT_FAMILIES
+from copulareg.vines.normal_scores.record import MAX_LINKS
 
 MAX_COVARIATES = MAX_LINKS
 COPULA_FAMILIES = ("gaussian", "frank", "clayton", "gumbel")

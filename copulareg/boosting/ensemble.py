@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from copulareg._typing import Array, Json
-from copulareg.vine.edge import Edge
+from copulareg.vines.edge import Edge
 
 
-class Component(Protocol):
+class WeightedVine(Protocol):
     """A D-vine that adds ``weight * mean(x) + shift`` to the linear predictor."""
 
     @property
@@ -38,13 +38,16 @@ class Ensemble:
 
     Attributes
     ----------
-    start : float
-        The intercept of the model without components.
-    components : sequence of Component
+    start : float or ndarray
+        The intercept of the model without components; one for each of several predictors.
+    components : sequence of WeightedVine
+        With K predictors, component m belongs to predictor ``m % K``.
     """
 
-    start: float
-    components: Sequence[Component]
+    start: Any
+    components: Sequence[WeightedVine]
+
+    estimated_on_loss: ClassVar[bool] = False
 
     def __len__(self) -> int:
         return len(self.components)
@@ -56,11 +59,21 @@ class Ensemble:
 
     @property
     def intercept(self) -> float:
-        """The intercept after all components."""
+        """The intercept of a single predictor, after all components."""
         return self.start + float(self.shifts.sum())
 
+    def predictors(self) -> list[Self]:
+        """Return the model of each predictor."""
+        starts = np.atleast_1d(self.start).tolist()
+        return [
+            replace(self, start=start, components=self.components[k :: len(starts)])
+            for k, start in enumerate(starts)
+        ]
+
     def predict(self, x: Array) -> Array:
-        """Return the linear predictor, without an offset."""
+        """Return the linear predictor, without an offset: of shape (n,), or (K, n) for several."""
+        if np.ndim(self.start):
+            return np.array([one.predict(x) for one in self.predictors()])
         return self.intercept + self.grouped(x, np.zeros(len(self), dtype=int), 1)[:, 0]
 
     def grouped(self, x: Array, groups: Array, n_groups: int) -> Array:
@@ -86,3 +99,8 @@ class Ensemble:
     def to_dict(self) -> Json:
         """Return the model as plain values."""
         raise NotImplementedError
+
+
+def start_from(stored: Any) -> Any:
+    """Return an ensemble's `start`, from a number or a list of them."""
+    return np.array(stored, dtype=float) if np.ndim(stored) else float(stored)

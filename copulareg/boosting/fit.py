@@ -12,17 +12,18 @@ from copulareg._progress import progress_bar
 from copulareg._typing import Array, Json
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
-from copulareg.boosting.loss import Loss, MeanRange
+from copulareg.boosting.folds import Fold, Split, average_by_row, deal_folds
 from copulareg.boosting.newton.ensemble import NewtonEnsemble
 from copulareg.boosting.newton.problem import NewtonProblem
 from copulareg.boosting.newton.run import NewtonRun
-from copulareg.boosting.paper_run import PaperEnsemble, PaperRun
+from copulareg.boosting.paper.run import PaperEnsemble, PaperRun
 from copulareg.boosting.pieces import in_pieces
 from copulareg.boosting.run import Run
-from copulareg.boosting.sample import Sample
-from copulareg.boosting.stopping import Curve, Split, average_by_row, grow, make_folds, search
+from copulareg.boosting.stopping import Curve, grow, search
+from copulareg.losses import Loss
+from copulareg.sample import Sample
 
-_ENSEMBLES: dict[str, Any] = {"newton": NewtonEnsemble, "paper": PaperEnsemble}
+ENSEMBLES: dict[str, Any] = {"newton": NewtonEnsemble, "paper": PaperEnsemble}
 
 
 @dataclass(frozen=True)
@@ -33,22 +34,25 @@ class Fit:
     ----------
     controls : Controls
         The settings, with the method's defaults filled in.
-    mean_range : pair of float or None
-        The bounds that `Loss` needs to turn this model's linear predictor into means.
+    loss : Loss
+        With all that it has taken from the training rows.
     df : ndarray
         Effective degrees of freedom at 0, 1, ... components.
     held_out : ndarray or None
         Each training row's out-of-fold linear predictor; NaN for a row in no test fold.
+    folds : tuple of Fold
+        The models behind `held_out`.
     capped : bool
         Whether the curve was still improving at ``controls.max_components``.
     """
 
     ensemble: Ensemble
     controls: Controls
-    mean_range: MeanRange
+    loss: Loss
     df: Array
     curve: Curve | None = None
     held_out: Array | None = None
+    folds: tuple[Fold, ...] = ()
     capped: bool = False
 
     def truncate(self, n_components: int) -> "Fit":
@@ -61,30 +65,29 @@ class Fit:
             controls=replace(self.controls, n_components=n_components),
             df=self.df[: n_components + 1],
             held_out=None,
+            folds=(),
             capped=False,
         )
 
     def to_dict(self) -> Json:
-        """Return plain values that hold nothing for single rows."""
+        """Return plain values that hold neither the loss nor anything for single rows."""
         return {
             "controls": asdict(self.controls),
-            "mean_range": list(self.mean_range),
             "df": self.df.tolist(),
-            "curve": None if self.curve is None else self.curve.score.tolist(),
+            "curve": None if self.curve is None else self.curve.values.tolist(),
             "capped": self.capped,
             "ensemble": self.ensemble.to_dict(),
         }
 
     @classmethod
-    def from_dict(cls, stored: Json) -> "Fit":
-        """Rebuild the fit from `to_dict`."""
+    def from_dict(cls, stored: Json, loss: Loss) -> "Fit":
+        """Rebuild the fit from `to_dict` and its loss."""
         controls, curve = Controls(**stored["controls"]), None
         if stored["curve"] is not None:
             curve = Curve(controls.stopping, controls.criterion, np.array(stored["curve"], float))
-        low, high = stored["mean_range"]
-        ensemble = _ENSEMBLES[controls.method].from_dict(stored["ensemble"])
+        ensemble = ENSEMBLES[controls.method].from_dict(stored["ensemble"])
         df = np.array(stored["df"], dtype=float)
-        return cls(ensemble, controls, (low, high), df, curve, capped=bool(stored["capped"]))
+        return cls(ensemble, controls, loss, df, curve, capped=bool(stored["capped"]))
 
 
 def fit(
@@ -99,7 +102,7 @@ def fit(
 ) -> Fit:
     """Fit ``controls.n_components`` components, or as many as the stopping rule chooses."""
     worker_count(n_jobs)
-    controls, loss = controls.resolved(sample.x.shape[1]), loss.bounded(sample)
+    controls, loss = controls.resolved(sample.x.shape[1]), loss.prepared(sample)
     if not sample.x.shape[1]:
         controls = replace(controls, n_components=0)
     if controls.criterion == "auc" and not loss.is_binomial:
@@ -112,35 +115,40 @@ def fit(
     start_run = _run_starter(rows, len(sample), loss, controls)
     main = start_run(np.arange(len(sample)), np.arange(len(sample), len(rows)), 0)
     size, curve, held_out, capped = controls.n_components or 0, None, None, False
+    folds: tuple[Fold, ...] = ()
 
     if controls.n_components is None:
         with progress_bar(progress, "Choosing the size", None, "components") as bar:
             if controls.stopping == "cv":
                 splits = _splits(cv, sample, origin, loss, controls.seed)
-                folds = [start_run(train, test, 1 + k) for k, (train, test) in enumerate(splits)]
-                folds, curve, capped = search(folds, controls, n_jobs, bar)
-                held_out = _out_of_fold(sample, splits, folds, curve.best, origin, n_given)
+                runs = [start_run(train, test, 1 + k) for k, (train, test) in enumerate(splits)]
+                runs, curve, capped = search(runs, controls, n_jobs, bar)
+                folds = tuple(
+                    Fold(*split, run.ensemble().truncate(curve.best))
+                    for split, run in zip(splits, runs, strict=True)
+                )
+                held_out = _out_of_fold(sample, folds, origin, n_given)
             else:
                 (main,), curve, capped = search([main], controls, 1, bar)
         size = curve.best
     with progress_bar(progress, "Boosting", size, "components") as bar:
         (main,) = grow([main], lambda runs: size - len(runs[0].steps), 1, bar)
     ensemble, df = main.ensemble().truncate(size), main.degrees_of_freedom()[: size + 1]
-    return Fit(ensemble, controls, loss.mean_range, df, curve, held_out, capped)
+    if loss.has_nuisance:
+        loss = loss.with_nuisance(sample, ensemble.predict(sample.x) + sample.offset)
+    return Fit(ensemble, controls, loss, df, curve, held_out, folds, capped)
 
 
-def extend(
-    fitted: Fit, sample: Sample, loss: Loss, n_more: int, progress: bool | str = "auto"
-) -> Fit:
+def extend(fitted: Fit, sample: Sample, n_more: int, progress: bool | str = "auto") -> Fit:
     """Return the fit with more components; one seed gives one sequence, so it is replayed."""
     controls = replace(fitted.controls, n_components=len(fitted.ensemble) + n_more)
-    return replace(fit(sample, loss, controls, progress=progress), curve=fitted.curve)
+    return replace(fit(sample, fitted.loss, controls, progress=progress), curve=fitted.curve)
 
 
-def refit(fitted: Fit, sample: Sample, loss: Loss, seed: int) -> Fit:
+def refit(fitted: Fit, sample: Sample, seed: int) -> Fit:
     """Fit other rows with the same settings and number of components."""
-    size = len(fitted.ensemble)
-    return fit(sample, loss, replace(fitted.controls, n_components=size, seed=seed), progress=False)
+    controls = replace(fitted.controls, n_components=len(fitted.ensemble), seed=seed)
+    return fit(sample, fitted.loss, controls, progress=False)
 
 
 def _run_starter(
@@ -157,19 +165,14 @@ def _splits(
 ) -> Sequence[Split]:
     """Deal out the pieces, or let each follow its row through the caller's splits."""
     if isinstance(cv, int):
-        return make_folds(pieces, cv, loss.is_binomial, seed)
+        return deal_folds(pieces, cv, loss.is_binomial, seed)
     return [
         (np.flatnonzero(np.isin(origin, train)), np.flatnonzero(np.isin(origin, test)))
         for train, test in cv
     ]
 
 
-def _out_of_fold(
-    pieces: Sample, splits: Sequence[Split], folds: list[Run], size: int, origin: Array, n: int
-) -> Array:
+def _out_of_fold(pieces: Sample, folds: Sequence[Fold], origin: Array, n: int) -> Array:
     """Average each of the `n` original rows' predictions from the folds tested on it."""
-    etas = [
-        pieces.offset[test] + fold.ensemble().truncate(size).predict(pieces.x[test])
-        for (_, test), fold in zip(splits, folds, strict=True)
-    ]
-    return average_by_row([origin[test] for _, test in splits], etas, n)
+    etas = [pieces.offset[fold.test] + fold.ensemble.predict(pieces.x[fold.test]) for fold in folds]
+    return average_by_row([origin[fold.test] for fold in folds], etas, n)

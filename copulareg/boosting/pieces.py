@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from copulareg._typing import Array
-from copulareg.boosting.sample import Sample
+from copulareg.sample import Sample
 
 _MOST_PIECES = 50_000
 

@@ -10,12 +10,13 @@ from scipy.stats import rankdata
 from copulareg._typing import Array
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
-from copulareg.boosting.loss import Loss
-from copulareg.boosting.sample import Sample
+from copulareg.losses import Loss
+from copulareg.sample import Sample
 
 # Random signs give fresh noise, but by the best size earlier steps have absorbed the most
 # tempting part of the real noise. The share left was measured on benchmarks/tuning.
 _NOISE_LEFT = 0.4
+_NUISANCE_EVERY = 10
 
 
 class Step(NamedTuple):
@@ -47,9 +48,11 @@ class Run(ABC):
     Attributes
     ----------
     eta : ndarray
-        The linear predictor of every row.
+        The linear predictor of every row, with a row for each if there are several.
+    loss : Loss
+        With its nuisance parameters as last estimated, from the training rows.
     steps : list of Step
-    scores : list of float
+    test_values : list of float
         The test rows' total deviance, or their AUC, at 0, 1, ... components.
     """
 
@@ -57,15 +60,16 @@ class Run(ABC):
         self, sample: Sample, loss: Loss, controls: Controls, train: Array, test: Array
     ) -> None:
         self.sample, self.loss, self.controls, self.test = sample, loss, controls, test
+        self.train, self._tested = train, sample.without_covariates().take(test)
         training = sample.without_covariates().take(train)
         self.n_training = float(training.freq_weights.sum())
-        self.start = loss.fit_shift(training, training.offset)
-        self.eta = sample.offset + self.start
+        self.start = loss.start(training)
+        self.eta = np.add.outer(self.start, sample.offset)
         self.steps: list[Step] = []
-        self.scores: list[float] = []
-        self._test_y, self._test_weights = sample.y[test], sample.weights[test]
-        self.test_weight = float(self._test_weights.sum())
-        self._record([self.eta[test]])
+        self.test_values: list[float] = []
+        self.test_weight = float(self._tested.weights.sum())
+        self._estimate_nuisance()
+        self._record([self.eta[..., test]])
 
     @abstractmethod
     def _add_components(self, n_components: int) -> Iterator[Step]:
@@ -80,20 +84,29 @@ class Run(ABC):
         held_out = []
         for step in self._add_components(n_components):
             self.steps.append(step)
-            held_out.append(self.eta[self.test])
+            held_out.append(self.eta[..., self.test])
+            if self.loss.has_nuisance and len(self.steps) % _NUISANCE_EVERY == 0:
+                self._record(held_out)  # by the loss that these stages were fitted to
+                held_out = []
+                self._estimate_nuisance()
         self._record(held_out)
         return self
+
+    def _estimate_nuisance(self) -> None:
+        if self.loss.has_nuisance:
+            training = self.sample.without_covariates().take(self.train)
+            self.loss = self.loss.with_nuisance(training, self.eta[..., self.train])
 
     def _record(self, held_out: list[Array]) -> None:
         if not len(self.test) or not held_out:
             return
-        y, weights = self._test_y, self._test_weights
+        tested = self._tested
         if self.controls.criterion == "auc":
-            self.scores.extend(
-                area_under_curve(y, self.loss.mean(eta), weights) for eta in held_out
+            self.test_values.extend(
+                area_under_curve(tested.y, self.loss.mean(eta), tested.weights) for eta in held_out
             )
         else:
-            self.scores.extend(self.loss.staged_deviance(y, np.array(held_out), weights))
+            self.test_values.extend(self.loss.staged_deviance(tested, np.array(held_out)))
 
     def degrees_of_freedom(self) -> Array:
         """Return the effective degrees of freedom at 0, 1, ... components.

@@ -12,9 +12,6 @@ from copulareg._parallel import run_jobs
 from copulareg._typing import Array
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.run import Run
-from copulareg.boosting.sample import Sample
-
-Split = tuple[Array, Array]
 
 _PATIENCE = 30
 _CHUNK_CELLS = 4_000_000
@@ -23,32 +20,32 @@ _LABELS = {"cv": "cross-validated", "validation": "validation"}
 
 @dataclass(frozen=True)
 class Curve:
-    """The stopping rule's score at 0, 1, ... components."""
+    """The stopping rule's value at 0, 1, ... components."""
 
     stopping: str
     criterion: str
-    score: Array
+    values: Array
 
     @property
     def n_components(self) -> Array:
-        """The size of the model at each score."""
-        return np.arange(len(self.score))
+        """The size of the model at each value."""
+        return np.arange(len(self.values))
 
     @property
     def label(self) -> str:
-        """The name of the score."""
+        """The name of the value."""
         if self.stopping == "ic":
             return "information criterion"
         return f"{_LABELS[self.stopping]} {'AUC' if self.criterion == 'auc' else 'deviance'}"
 
     @property
     def best(self) -> int:
-        """The smallest size with the best score."""
-        return self.first_within(1e-12 * abs(self.score[0]))
+        """The smallest size with the best value."""
+        return self.first_within(1e-12 * abs(self.values[0]))
 
     def first_within(self, tolerance: float) -> int:
-        """Return the smallest size whose score is within `tolerance` of the best."""
-        badness = -self.score if self.criterion == "auc" else self.score
+        """Return the smallest size whose value is within `tolerance` of the best."""
+        badness = -self.values if self.criterion == "auc" else self.values
         return int(np.argmax(badness <= badness.min() + tolerance))
 
     def still_to_try(self, n_rows: int) -> int:
@@ -58,42 +55,22 @@ class Curve:
         elif self.criterion == "auc":
             material = 1e-5
         else:  # half a row's deviance; without noise the curve would otherwise fall for ever
-            material = max(self.score.min() * max(0.5 / n_rows, 1e-4), 1e-5 * self.score[0])
+            material = max(self.values.min() * max(0.5 / n_rows, 1e-4), 1e-5 * self.values[0])
         settled = self.first_within(material)
-        return settled + _PATIENCE + settled // 8 + 1 - len(self.score)
-
-
-def make_folds(sample: Sample, n_folds: int, stratified: bool, seed: int) -> list[Split]:
-    """Deal the rows into folds at random, class by class if `stratified`."""
-    n = len(sample)
-    if not 2 <= n_folds <= n:
-        raise ValueError(f"cv must be from 2 to the number of rows, {n}, not {n_folds}.")
-    order = np.random.default_rng([seed, n]).permutation(n)
-    if stratified:
-        order = order[np.argsort(sample.y[order], kind="stable")]
-    fold = np.empty(n, dtype=int)
-    fold[order] = np.arange(n) % n_folds
-    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
-
-
-def average_by_row(rows: Sequence[Array], predictions: Sequence[Array], n_rows: int) -> Array:
-    """Average each row's predictions over the folds that tested it; NaN if none did."""
-    total, count = np.zeros((2, n_rows))
-    for tested, values in zip(rows, predictions, strict=True):
-        total += np.bincount(tested, values, n_rows)
-        count += np.bincount(tested, minlength=n_rows)
-    return total / np.where(count > 0, count, np.nan)
+        return settled + _PATIENCE + settled // 8 + 1 - len(self.values)
 
 
 def curve_of(runs: Sequence[Run], controls: Controls) -> Curve:
-    """Pool the runs' scores: mean deviance for each unit of weight, mean AUC, or the criterion."""
+    """Pool the runs' values: mean deviance for each unit of weight, mean AUC, or the criterion."""
     if controls.stopping == "ic":
-        score = runs[0].information_criterion()
+        values = runs[0].information_criterion()
     elif controls.criterion == "auc":
-        score = np.mean([run.scores for run in runs], axis=0)
+        values = np.mean([run.test_values for run in runs], axis=0)
     else:
-        score = np.sum([run.scores for run in runs], axis=0) / sum(run.test_weight for run in runs)
-    return Curve(controls.stopping, controls.criterion, score)
+        values = np.sum([run.test_values for run in runs], axis=0) / sum(
+            run.test_weight for run in runs
+        )
+    return Curve(controls.stopping, controls.criterion, values)
 
 
 def grow(

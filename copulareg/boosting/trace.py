@@ -6,9 +6,8 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.boosting.ensemble import Ensemble
-from copulareg.boosting.loss import Loss
-from copulareg.boosting.newton.ensemble import NewtonEnsemble
-from copulareg.boosting.sample import Sample
+from copulareg.losses import Loss
+from copulareg.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def trace(ensemble: Ensemble, sample: Sample, loss: Loss) -> Trace:
     llf, edge_gains = [loss.loglike(sample, eta)], []
     for steps in ensemble.steps(sample.x):
         reached = [loss.loglike(sample, eta + step) for step in steps]
-        on_loss = isinstance(ensemble, NewtonEnsemble)
+        on_loss = ensemble.estimated_on_loss
         edge_gains.append(np.diff([llf[-1], *reached]).tolist() if on_loss else None)
         llf.append(reached[-1])
         eta = eta + steps[-1]

@@ -14,19 +14,19 @@ from scipy import optimize, special
 from copulareg._typing import Array
 from copulareg.datasets.covariates import N_COVARIATES, Covariates
 from copulareg.margins.distributions import DiscreteMargin, GaussianMargin, Margin
-from copulareg.vine.likelihood.dvine import DVine, Link
-from copulareg.vine.likelihood.expectation import Steps
-from copulareg.vine.likelihood.families import DEFAULT_FAMILIES, FAMILIES
-from copulareg.vine.likelihood.pair import PairCopula
+from copulareg.vines.likelihood.dvine import DVine, Member
+from copulareg.vines.likelihood.expectation import Steps
+from copulareg.vines.likelihood.families import DEFAULT_FAMILIES, FAMILIES
+from copulareg.vines.likelihood.pair import FittedPair
 
 PREVALENCE = 0.33
 PILOT_ROWS = 4000
 
 
-def _random_pair(largest_tau: float, rng: np.random.Generator) -> PairCopula:
+def _random_pair(largest_tau: float, rng: np.random.Generator) -> FittedPair:
     """Draw a family, and Kendall's tau uniformly between 0 and the largest."""
     family = str(rng.choice(DEFAULT_FAMILIES))
-    return PairCopula(family, 0, float(FAMILIES[family].parameter(rng.uniform(0, largest_tau))))
+    return FittedPair(family, 0, float(FAMILIES[family].parameter(rng.uniform(0, largest_tau))))
 
 
 class LogisticTruth(ABC):
@@ -93,14 +93,14 @@ class CopulaEffects(LogisticTruth):
         super().__init__(covariates, rng)
 
     def _vine(self, margins: list[Margin], rng: np.random.Generator) -> DVine:
-        links = []
+        members = []
         for place, column in enumerate(rng.choice(N_COVARIATES, self.N_IN_EFFECT, replace=False)):
             *to_covariates, to_response = (
                 _random_pair(self.FIRST_TAU * self.TAU_DECAY**tree, rng)
                 for tree in range(place + 1)
             )
-            links.append(Link(int(column), margins[column], tuple(to_covariates), to_response))
-        return DVine(tuple(links))
+            members.append(Member(int(column), margins[column], tuple(to_covariates), to_response))
+        return DVine(tuple(members))
 
     def effect(self, u: Array, x: Array) -> Array:
         design = np.where(self.covariates.discrete, x, special.ndtri(u))

@@ -10,11 +10,12 @@ import numpy as np
 
 from copulareg._keywords import did_you_mean
 from copulareg._typing import Array, Json
-from copulareg.design.factor import Factor, Reading
-from copulareg.design.response import Response
-from copulareg.design.table import Table
-from copulareg.design.values import Level
+from copulareg.design.columns.factor import Factor, Reading
+from copulareg.design.columns.response import Response
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import Level
 from copulareg.exceptions import DataError
+from copulareg.sample import Variables
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,15 @@ class Design:
         """The mask of the columns that have a discrete margin."""
         return np.array([column.margin != "continuous" for column in self.columns], dtype=bool)
 
+    @cached_property
+    def numbered_variables(self) -> Variables:
+        """The variables and their columns, by position."""
+        number = {name: k for k, name in enumerate(self.variables)}
+        return Variables(
+            tuple(variable.kind for variable in self.variables.values()),
+            tuple(tuple(number[name] for name in column.variables) for column in self.columns),
+        )
+
     def find_columns(self, name: str) -> list[int]:
         """Return the columns that a design column's, a term's or a variable's name stands for."""
         for names_of in (lambda c: c.name, lambda c: c.term, lambda c: c.variables):
@@ -140,7 +150,7 @@ class Design:
 
     def matrix(self, frame: Any, unseen: str = "raise") -> tuple[Array, Array]:
         """Return the finite design matrix, and the mask of the rows that can be predicted."""
-        table = frame if isinstance(frame, Table) else Table.of(frame)
+        table = frame if isinstance(frame, UserTable) else UserTable.of(frame)
         x = np.empty((len(table), len(self.columns)), order="F")
         complete = np.ones(len(table), dtype=bool)
         for numbers, columns in groupby(enumerate(self.columns), lambda item: item[1].factors):

@@ -8,13 +8,13 @@ import pandas as pd
 
 from copulareg._keywords import check_choice
 from copulareg._typing import Array
-from copulareg.boosting.sample import Sample
 from copulareg.design.design import Design
-from copulareg.design.rows import keep_rows, role_values, total_offset
+from copulareg.design.reading.rows import keep_rows, role_values, total_offset
+from copulareg.design.reading.user_table import UserTable, is_frame, matrix_frame
 from copulareg.design.source import response_columns
-from copulareg.design.table import Table, is_frame, matrix_frame
 from copulareg.design.training import TrainingData, make_sample, read_response
 from copulareg.exceptions import DataError
+from copulareg.sample import Sample
 
 _CHUNK_CELLS = 2_000_000
 
@@ -115,10 +115,10 @@ class TrainingRows:
         return self._data.labelled(values, name)
 
 
-def with_response(design: Design, given: Any, argument: str) -> Table:
+def with_response(design: Design, given: Any, argument: str) -> UserTable:
     """Return rows that hold their response: a frame, or a pair (endog, exog)."""
     if is_frame(given):
-        return Table.of(given)
+        return UserTable.of(given)
     if not (isinstance(given, tuple) and len(given) == 2 and design.formula is None):
         raise TypeError(
             f"{argument} must be a frame that holds the response and the covariates or, for a "
@@ -130,7 +130,7 @@ def with_response(design: Design, given: Any, argument: str) -> Table:
         raise DataError(f"The {argument} response must have as many columns as endog has.")
     for part, (_, column) in zip(design.response.parts, columns, strict=True):
         table.frame[part.name] = column.array
-    return Table(table.frame, table.has_index)
+    return UserTable(table.frame, table.has_index)
 
 
 def validation_sample(design: Design, validation: Any) -> Sample:
@@ -153,15 +153,17 @@ def validation_sample(design: Design, validation: Any) -> Sample:
         raise type(error)(f"In the validation data: {error}") from None
 
 
-def _read(design: Design, new: Any) -> Table:
+def _read(design: Design, new: Any) -> UserTable:
     names = design.exog_names
     if isinstance(new, pd.Series):
         only, *others = list(design.variables) or [""]
         if not others and only not in new.index and (names is not None or new.name == only):
-            return Table.of(new.to_frame(only))  # the model's one column, and not one row
-        return Table.of(pd.DataFrame([new.to_dict()], index=[0 if new.name is None else new.name]))
+            return UserTable.of(new.to_frame(only))  # the model's one column, and not one row
+        return UserTable.of(
+            pd.DataFrame([new.to_dict()], index=[0 if new.name is None else new.name])
+        )
     if is_frame(new) or names is None:
-        table = Table.of(new)
+        table = UserTable.of(new)
         if design.named or names is None or any(name in table.names for name in names):
             return table
         frame, has_index = table.frame, table.has_index
@@ -172,4 +174,4 @@ def _read(design: Design, new: Any) -> Table:
     if frame.shape[1] != len(names):
         raise DataError(f"The new data have {frame.shape[1]} columns, but exog had {len(names)}.")
     frame.columns = names
-    return Table(frame, has_index)
+    return UserTable(frame, has_index)

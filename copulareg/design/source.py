@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulareg.design.expression import Expression
-from copulareg.design.factor import FactorRequest
-from copulareg.design.formula import Formula, quoting_hint
-from copulareg.design.resolve import Lookup, caller_lookup
-from copulareg.design.table import Table, as_series, is_frame, matrix_frame
+from copulareg.design.columns.factor import FactorRequest
+from copulareg.design.formula.expression import Expression
+from copulareg.design.formula.resolve import Lookup, caller_lookup
+from copulareg.design.formula.syntax import Formula, quoting_hint
+from copulareg.design.reading.user_table import UserTable, as_series, is_frame, matrix_frame
 from copulareg.exceptions import DataError, FormulaError
 
 
@@ -22,7 +22,7 @@ class Source:
 
     Attributes
     ----------
-    table : Table
+    table : UserTable
     response : list of Expression
         One, or the successes and the failures.
     terms : list of tuple of FactorRequest
@@ -33,7 +33,7 @@ class Source:
         False if `exog` was a bare array, whose columns were given names here.
     """
 
-    table: Table
+    table: UserTable
     response: list[Expression]
     terms: list[tuple[FactorRequest, ...]]
     formula: str | None = None
@@ -43,7 +43,7 @@ class Source:
     @classmethod
     def from_formula(cls, formula: str, data: Any, reserved: Iterable[Any] = ()) -> "Source":
         """Parse a formula. Column names among `reserved` are not covered by a dot."""
-        table, lookup = Table.of(data), caller_lookup()
+        table, lookup = UserTable.of(data), caller_lookup()
         _check_has_rows(table)
         parsed = Formula(formula, table.names)
         try:
@@ -71,11 +71,11 @@ class Source:
         if isinstance(exog, pd.Series):
             exog = exog.to_frame("x1" if exog.name is None else exog.name)
         if named:
-            table = Table.of(exog)
+            table = UserTable.of(exog)
         else:
             frame = matrix_frame(exog, "exog")
             frame.columns = [f"x{j + 1}" for j in range(frame.shape[1])]
-            table = Table(frame, has_index=False)
+            table = UserTable(frame, has_index=False)
         _check_has_rows(table)
         exog_names, taken = list(table.names), _names(reserved)
         frame, response = table.frame.copy(deep=False), []
@@ -91,15 +91,15 @@ class Source:
             for name in exog_names
             if name not in taken
         ]
-        return cls(Table(frame, table.has_index), response, terms, None, exog_names, named)
+        return cls(UserTable(frame, table.has_index), response, terms, None, exog_names, named)
 
 
-def response_columns(endog: Any, table: Table) -> list[tuple[str, pd.Series]]:
+def response_columns(endog: Any, table: UserTable) -> list[tuple[str, pd.Series]]:
     """Return the name and the values of each column of `endog`, matched to the table's rows."""
     if not is_frame(endog) and np.ndim(endog) == 1:
         series = as_series(endog, "endog")
         return [("y" if series.name is None else str(series.name), table.aligned(endog, "endog"))]
-    frame = Table.of(endog).frame if is_frame(endog) else matrix_frame(endog, "endog")
+    frame = UserTable.of(endog).frame if is_frame(endog) else matrix_frame(endog, "endog")
     if frame.shape[1] not in (1, 2):
         raise DataError(
             f"endog has {frame.shape[1]} columns. It must have one, or two for successes and "
@@ -115,7 +115,7 @@ def response_columns(endog: Any, table: Table) -> list[tuple[str, pd.Series]]:
     ]
 
 
-def _response(code: str, table: Table, lookup: Lookup) -> Expression:
+def _response(code: str, table: UserTable, lookup: Lookup) -> Expression:
     match None if code.isidentifier() else ast.parse(code, mode="eval").body:
         case ast.Call(func=ast.Name(id="C")):
             raise FormulaError(
@@ -131,12 +131,12 @@ def _names(arguments: Iterable[Any]) -> set[str]:
     return {argument for argument in arguments if isinstance(argument, str)}
 
 
-def _check_has_rows(table: Table) -> None:
+def _check_has_rows(table: UserTable) -> None:
     if not len(table):
         raise DataError("The data are empty: they have no rows.")
 
 
-def _unknown_name(name: str, formula: str, table: Table) -> FormulaError:
+def _unknown_name(name: str, formula: str, table: UserTable) -> FormulaError:
     containing = [column for column in table.names if name in column]
     if hint := quoting_hint(formula, containing):
         return FormulaError(f"The data have no column {name!r}.{hint}")

@@ -9,16 +9,16 @@ import pandas as pd
 
 from copulareg._keywords import check_choice
 from copulareg._typing import Array
-from copulareg.boosting.sample import Sample
-from copulareg.design.columns import Overrides, build_matrix, describe_variables, term_name
+from copulareg.design.checks.sufficiency import warn_of_scarce_data, warn_of_separation
+from copulareg.design.columns.matrix import Overrides, build_matrix, describe_variables, term_name
+from copulareg.design.columns.response import Response
 from copulareg.design.design import Design
-from copulareg.design.response import Response
-from copulareg.design.rows import KeptRows, keep_rows, take_subset, total_offset
+from copulareg.design.reading.rows import KeptRows, keep_rows, take_subset, total_offset
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import Values
 from copulareg.design.source import Source
-from copulareg.design.sufficiency import warn_of_scarce_data, warn_of_separation
-from copulareg.design.table import Table
-from copulareg.design.values import Values
 from copulareg.exceptions import DataError
+from copulareg.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class TrainingData:
     Attributes
     ----------
     sample : Sample
-    table : Table
+    table : UserTable
         The caller's data, at the rows in use.
     n_dropped : int
         The number of rows lost to missing values.
@@ -37,7 +37,7 @@ class TrainingData:
     """
 
     sample: Sample
-    table: Table
+    table: UserTable
     n_dropped: int
     named: bool
     _variables: dict[str, Values | int]  # an int is the column of the sample that holds it
@@ -71,7 +71,7 @@ class TrainingData:
 def prepare(
     source: Source,
     *,
-    family: Any = None,
+    binomial: bool | None = None,
     discrete: Any = (),
     continuous: Any = (),
     roles: dict[str, Any] | None = None,
@@ -81,7 +81,8 @@ def prepare(
 ) -> tuple[Design, TrainingData]:
     """Check the data, learn the design and build the training sample.
 
-    `roles` holds the offset, exposure and weights that were given, by argument name. With
+    `binomial` tells whether the family is the binomial, and is None if none was given. `roles`
+    holds the offset, exposure and weights that were given, by argument name. With
     `vine_response` the response is itself a variable of a vine: it may have ordered levels, and
     `discrete` and `continuous` may name it.
     """
@@ -90,7 +91,7 @@ def prepare(
     requests = list(dict.fromkeys(request for term in source.terms for request in term))
     table = take_subset(source.table, subset)
     rows = keep_rows(table, source.response, (r.expression for r in requests), roles, missing)
-    response = Response.learn(source.response, rows.table, family, vine_response)
+    response = Response.learn(source.response, rows.table, binomial, vine_response)
     if vine_response and (choice := overrides.choice(response.name)):
         response = replace(response, is_discrete=choice == "discrete")
     rows, y, trials = read_response(response, rows)
@@ -134,6 +135,7 @@ def make_sample(design: Design, x: Array, y: Array, trials: Array, rows: KeptRow
     return Sample(
         x=x,
         discrete=design.discrete,
+        variables=design.numbered_variables,
         y=y,
         offset=total_offset(rows.roles, len(y)),
         freq_weights=rows.roles.get("freq_weights", ones),

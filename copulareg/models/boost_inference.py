@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from copulareg._keywords import checked_keywords
-from copulareg.reporting.inference.bootstrap import BootstrapResults
-from copulareg.reporting.inference.dependence import partial_dependence
-from copulareg.reporting.inference.interaction import interaction_strength
-from copulareg.reporting.inference.margeff import MarginalEffects
-from copulareg.reporting.inference.prediction import PredictionResults, Request
-from copulareg.reporting.inference.refits import Refits
-from copulareg.reporting.inference.stability import stability_selection
-from copulareg.results.boost import BoostResults
+from copulareg.fitted.boost import BoostResults
+from copulareg.inference.bootstrap import BootstrapResults
+from copulareg.inference.dependence import partial_dependence
+from copulareg.inference.interaction import interaction_strength
+from copulareg.inference.margeff import MarginalEffects
+from copulareg.inference.prediction import PredictionResults, Request
+from copulareg.inference.refits import Refits
+from copulareg.inference.stability import stability_selection
 
 _DEFAULT_REFITS = 100
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from copulareg._keywords import checked_keywords
+from copulareg.inference.dependence import partial_dependence
+from copulareg.inference.population import find_variables
 from copulareg.models.boost_inference import BoostInference
-from copulareg.reporting.inference.dependence import partial_dependence
-from copulareg.reporting.inference.population import find_variables
 from copulareg.reporting.plots import diagnostics, effects, model, vine
 
 

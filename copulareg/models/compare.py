@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,14 +12,14 @@ import pandas as pd
 from copulareg._keywords import checked_keywords
 from copulareg._parallel import run_jobs
 from copulareg._typing import Array
-from copulareg.boosting import stopping
 from copulareg.boosting.fit import Fit, refit
-from copulareg.boosting.loss import Loss
-from copulareg.boosting.sample import Sample
+from copulareg.boosting.folds import average_by_row, deal_folds
 from copulareg.exceptions import DataError
-from copulareg.models.boost_results import CopulaBoostResults
-from copulareg.models.folds import Splits, make_folds
+from copulareg.losses import GlmLoss, Loss
+from copulareg.models.boost.results import CopulaBoostResults
+from copulareg.models.folds import Splits, read_cv
 from copulareg.reporting import statistics
+from copulareg.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,15 @@ def _entry(model: Any) -> _Entry:
         raise DataError("A GLM has had its data removed, so it cannot be compared. Fit it again.")
     ones = np.ones(len(glm.endog))
     offset = sum(np.asarray(part) for part in _offsets(glm)) * ones
-    weights = (np.asarray(w) * ones for w in (glm.freq_weights, glm.var_weights, glm.n_trials))
+    given = {
+        "freq_weights": glm.freq_weights,
+        "var_weights": glm.var_weights,
+        "trials": glm.n_trials,
+    }
+    weights = {name: np.asarray(values) * ones for name, values in given.items()}
     x, y = np.asarray(glm.exog, dtype=float), np.asarray(glm.endog, dtype=float)
-    sample = Sample(x, np.zeros(x.shape[1], dtype=bool), y, offset, *weights)
-    loss, params = Loss(glm.family).bounded(sample), np.asarray(model.params)
+    sample = replace(Sample.of(x, y), offset=offset, **weights)
+    loss, params = GlmLoss(glm.family).prepared(sample), np.asarray(model.params)
     hold_out = partial(_hold_out_glm, loss, sample)
     return _Entry("GLM", loss, sample, x @ params + offset, model.df_model + 1.0, hold_out)
 
@@ -143,9 +148,9 @@ def _check_same_rows(name: str, entry: _Entry, first: Sample) -> None:
 def _splits(ours: CopulaBoostResults, cv: Any, groups: Any, seed: int) -> Splits:
     data = ours._data
     codes = ours._groups if groups is None else data.group_codes(groups)
-    folds = make_folds(cv, codes, data, seed)
+    folds = read_cv(cv, codes, data, seed)
     if isinstance(folds, int):
-        return stopping.make_folds(data.sample, folds, ours._loss.is_binomial, seed)
+        return deal_folds(data.sample, folds, ours._loss.is_binomial, seed)
     return folds
 
 
@@ -159,14 +164,14 @@ def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str
     if splits:
         etas = run_jobs(entry.hold_out, splits, n_jobs, progress, "compare")
         tested = [test for _, test in splits]
-        held_out = sample.offset + stopping.average_by_row(tested, etas, len(sample))
+        held_out = sample.offset + average_by_row(tested, etas, len(sample))
         row |= {f"{k}_cv": v for k, v in statistics.scores(entry.loss, sample, held_out).items()}
     return row
 
 
 def _hold_out_boosting(fit: Fit, loss: Loss, sample: Sample, split: tuple[Array, Array]) -> Array:
     train, test = split
-    return refit(fit, sample.take(train), loss, fit.controls.seed).ensemble.predict(sample.x[test])
+    return refit(fit, sample.take(train), fit.controls.seed).ensemble.predict(sample.x[test])
 
 
 def _hold_out_glm(loss: Loss, sample: Sample, split: tuple[Array, Array]) -> Array:

@@ -12,7 +12,7 @@ from copulareg.design import TrainingData
 Splits = list[tuple[Array, Array]]
 
 
-def make_folds(cv: Any, groups: Array | None, data: TrainingData, seed: int) -> int | Splits:
+def read_cv(cv: Any, groups: Array | None, data: TrainingData, seed: int) -> int | Splits:
     """Return a number of folds for the core to draw, or the training and test rows of each."""
     if is_whole(cv):
         if int(cv) < 2:

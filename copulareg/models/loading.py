@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from copulareg._keywords import checked_keywords
-from copulareg.models.boost_results import CopulaBoostResults
-from copulareg.models.regression import CopulaRegressionResults
+from copulareg.models.boost.results import CopulaBoostResults
+from copulareg.models.regression.model import CopulaRegressionResults
 from copulareg.storage import read_model
 from copulareg.storage.document import FilePath
 

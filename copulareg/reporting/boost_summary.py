@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.components import PairCopula
 from copulareg.reporting import statistics
 from copulareg.reporting.labels import Names, listing, number, shorten
 from copulareg.reporting.summary import Facts, Summary, facts_table
 from copulareg.reporting.table import Table
-from copulareg.results.boost import BoostResults
-from copulareg.results.components import PairCopula
 
 _ROWS = 6
 _COMPONENTS_SEARCHED = 200

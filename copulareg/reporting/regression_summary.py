@@ -1,9 +1,9 @@
 """The one-screen summary of a single vine."""
 
+from copulareg.fitted.regression import RegressionResults
 from copulareg.reporting.labels import Names, listing, number, shorten
 from copulareg.reporting.summary import Summary, facts_table
 from copulareg.reporting.table import Table
-from copulareg.results.regression import RegressionResults
 
 _COVARIATE_EDGES = 6
 _LONGEST_EDGE = 36

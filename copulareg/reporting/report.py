@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
+from copulareg.fitted.boost import BoostResults
+from copulareg.inference.dependence import partial_dependence
+from copulareg.inference.interaction import interaction_strength
+from copulareg.inference.margeff import MarginalEffects
+from copulareg.inference.population import UndefinedEffectError, variable_columns
+from copulareg.inference.refits import Refits
 from copulareg.reporting import statistics
 from copulareg.reporting.boost_summary import copula_name, summarise
 from copulareg.reporting.escape import for_html
-from copulareg.reporting.inference.dependence import partial_dependence
-from copulareg.reporting.inference.interaction import interaction_strength
-from copulareg.reporting.inference.margeff import MarginalEffects
-from copulareg.reporting.inference.population import UndefinedEffectError, variable_columns
-from copulareg.reporting.inference.refits import Refits
 from copulareg.reporting.labels import Names, shorten
 from copulareg.reporting.plots import diagnostics, effects, model, vine
 from copulareg.reporting.plots.canvas import DETACHED
 from copulareg.reporting.table import Table
-from copulareg.results.boost import BoostResults
 
 _CURVES = 6
 _PAIRED_VARIABLES = 10

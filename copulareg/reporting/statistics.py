@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from copulareg._typing import Array, Json
-from copulareg.boosting.loss import Loss
 from copulareg.boosting.run import area_under_curve
-from copulareg.boosting.sample import Sample
-from copulareg.reporting.distribution import observed_distribution
-from copulareg.results.boost import BoostResults
+from copulareg.fitted.boost import BoostResults
+from copulareg.losses import Loss
+from copulareg.sample import Sample
 
 
 def scores(loss: Loss, sample: Sample, eta: Array) -> dict[str, float]:
@@ -83,7 +82,7 @@ def fit_table(results: BoostResults) -> pd.DataFrame:
 def quantile_residuals(results: BoostResults) -> Array | None:
     """Return randomised quantile residuals, or None if the response has no distribution."""
     sample = results._data.sample
-    law = observed_distribution(results._loss, sample, results._mu, results.scale)
+    law = results._loss.observed_distribution(sample, results._mu, results.scale)
     # A stream of its own: with the fit's bare seed it could replay the user's simulation.
     rng = np.random.default_rng([results._fit.controls.seed, len(sample), 1])
     return None if law is None else law.normal_scores(sample.y, rng)

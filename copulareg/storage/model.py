@@ -5,8 +5,8 @@ from typing import Any
 
 from copulareg.design import Design
 from copulareg.exceptions import ModelFileError
+from copulareg.losses.glm.stored import family_from_dict, family_to_dict
 from copulareg.storage.document import FilePath, read_document, write_document
-from copulareg.storage.family import family_from_dict, family_to_dict
 
 
 def save(results: Any, path: FilePath) -> None:

@@ -8,8 +8,8 @@ from statsmodels.genmod import families
 from statsmodels.genmod.families import links, varfuncs
 
 from copulareg import CopulaBoost
-from copulareg.boosting.loss import Loss
-from copulareg.boosting.sample import Sample
+from copulareg.losses.glm.loss import GlmLoss
+from copulareg.sample import Sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.DomainWarning")
 
@@ -90,7 +90,7 @@ def simulate(case, n, seed=0):
 @every_case
 def test_the_score_is_the_derivative_of_the_deviance(case):
     family, x, y = simulate(case, 50)
-    loss, sample = Loss(family), Sample.of(x, y)
+    loss, sample = GlmLoss(family), Sample.of(x, y)
     eta = family.link(np.full(50, y.mean())) * np.linspace(0.95, 1.05, 50)
     score, weight = loss.derivatives(sample, eta)
     deviances = [family.resid_dev(y, family.link.inverse(eta + h)) ** 2 for h in (1e-6, -1e-6)]

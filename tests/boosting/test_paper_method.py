@@ -11,13 +11,13 @@ from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
 from copulareg.boosting.controls import Controls
-from copulareg.boosting.loss import Loss
 from copulareg.boosting.paper import learner
 from copulareg.boosting.paper.component import PaperComponent
 from copulareg.boosting.paper.kendall import kendall_taus
 from copulareg.boosting.paper.selection import ContinuousResidual
-from copulareg.boosting.sample import Sample
+from copulareg.losses.glm.loss import GlmLoss
 from copulareg.margins.uniforms import Uniforms
+from copulareg.sample import Sample
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 TABLE = pd.read_csv(REFERENCE / "sample.csv")
@@ -29,11 +29,11 @@ MIXED = Sample.of(TRAIN[[*NAMES, "d1", "d2"]].to_numpy(), TRAIN.y, np.arange(8) 
 
 def boost(sample, family, n_components, **controls):
     """Return the components and the linear predictor after 0, 1, ... of them."""
-    loss = Loss(family).bounded(sample)
+    loss = GlmLoss(family).prepared(sample)
     stages = learner.PaperLearner(sample, loss, Controls(method="paper", **controls))
-    etas, components = [sample.offset + loss.fit_shift(sample, sample.offset)], []
+    etas, components = [sample.offset + loss.best_shift(sample, sample.offset)], []
     for _ in range(n_components):
-        component, values = stages.step(etas[-1])
+        component, values = stages.step(loss, etas[-1])
         components.append(component)
         etas.append(etas[-1] + values)
     return components, np.array(etas)
@@ -121,7 +121,7 @@ def label(family):
 def test_every_family_finds_the_signal(family):
     sample = simulate(family)
     components, etas = boost(sample, family, 15)
-    loss = Loss(family).bounded(sample)
+    loss = GlmLoss(family).prepared(sample)
     assert {0, 3} <= set(components[0].covariates)
     assert loss.deviance(sample, etas[-1]) < 0.85 * loss.deviance(sample, etas[0])
 
@@ -132,7 +132,7 @@ def test_units_do_not_matter(family, margins):
     sample = simulate(family)
     rescaled = replace(sample, y=sample.y * 1e3, x=sample.x * [1e-6, 3, 1e6, 0.1] + [0, 50, 0, 2])
     means = [
-        Loss(family).bounded(rows).mean(boost(rows, family, 5, margins=margins)[1][-1])
+        GlmLoss(family).prepared(rows).mean(boost(rows, family, 5, margins=margins)[1][-1])
         for rows in (sample, rescaled)
     ]
     assert_allclose(means[1], 1e3 * means[0], rtol=1e-5)

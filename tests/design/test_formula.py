@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from copulareg import CopulaBoost
 from copulareg.design import Source, prepare
-from copulareg.design.formula import Formula
+from copulareg.design.formula.syntax import Formula
 from copulareg.exceptions import DataError, FormulaError
 
 factors = st.sampled_from(["a", "b", "c", "d", "np.log(a + 1)", "C(d, Treatment('x+y'))"])

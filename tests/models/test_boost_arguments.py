@@ -8,7 +8,7 @@ from sklearn import model_selection
 
 from copulareg import CopulaBoost
 from copulareg.exceptions import ConvergenceWarning, DataError
-from copulareg.models.folds import make_folds
+from copulareg.models.folds import read_cv
 
 families, links = sm.families, sm.families.links
 
@@ -170,7 +170,7 @@ def test_splits_are_positions_in_the_data_as_given(clinic):
 
 def test_a_number_of_folds_keeps_groups_whole_and_folds_even(clinic):
     data = CopulaBoost.from_formula("y ~ dose", clinic)._data
-    folds = make_folds(5, data.group_codes("age"), data, seed=0)
+    folds = read_cv(5, data.group_codes("age"), data, seed=0)
     age = clinic["age"].to_numpy()
     assert sorted(np.concatenate([test for _, test in folds])) == list(range(150))
     for train, test in folds:

@@ -11,10 +11,10 @@ from scipy import stats
 from copulareg.exceptions import DataError, DataRemovedError
 from copulareg.margins.distributions import fit_margin
 from copulareg.models.loading import load
-from copulareg.models.regression import CopulaRegression
-from copulareg.vine.likelihood.estimate import fit_pair
-from copulareg.vine.likelihood.families import DEFAULT_FAMILIES
-from copulareg.vine.likelihood.growth import VineFitter
+from copulareg.models.regression.model import CopulaRegression
+from copulareg.vines.likelihood.estimate import fit_pair
+from copulareg.vines.likelihood.families import DEFAULT_FAMILIES
+from copulareg.vines.likelihood.growth import VineFitter
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 TABLE = pd.read_csv(REFERENCE / "sample.csv")

@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 from copulareg import CopulaBoost, compare
 from copulareg.exceptions import DataError
-from copulareg.reporting.distribution import CompoundPoisson
+from copulareg.losses.glm.distribution import CompoundPoisson
 
 F, LOG = sm.families, sm.families.links.Log()
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copulareg._typing import Array
-from copulareg.vine.newton.shapes import N_SCORES, SCORE_LIMIT, SHAPES, tables
+from copulareg.vines.normal_scores.shapes import N_SCORES, SCORE_LIMIT, SHAPES, tables
 
 CONDITIONAL_LIMIT = 3.2
 _CONDITIONAL_BINS = 32

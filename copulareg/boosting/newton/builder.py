@@ -10,9 +10,9 @@ from copulareg.boosting.newton.problem import NewtonProblem
 from copulareg.boosting.newton.sampling import draw
 from copulareg.boosting.newton.search import choose_edges
 from copulareg.boosting.newton.workspace import Workspace
-from copulareg.vine.newton.evaluate import scratch, vine_mean
-from copulareg.vine.newton.record import LINK
-from copulareg.vine.newton.shapes import tables
+from copulareg.vines.normal_scores.evaluate import scratch, vine_mean
+from copulareg.vines.normal_scores.record import LINK
+from copulareg.vines.normal_scores.shapes import tables
 
 _LONGEST_STEP = 2.0
 
@@ -28,25 +28,26 @@ class Added(NamedTuple):
 
 
 class Builder:
-    """Fits components on windows of `window` rows, and adds them to `eta` on all rows."""
+    """Fits components on windows of `window` rows."""
 
-    def __init__(self, problem: NewtonProblem, window: int, eta: Array) -> None:
-        self._problem, self._eta = problem, eta
+    def __init__(self, problem: NewtonProblem, window: int) -> None:
+        self._problem = problem
         self._space = Workspace.allocate(problem.bins, window, problem.controls.n_covariates)
-        self._scratch, self._values = scratch(), np.empty(len(eta), dtype=np.float32)
+        self._scratch, self._values = scratch(), np.empty(len(problem.sample), dtype=np.float32)
         continuous = problem.margins.continuous
         self._covariates = (problem.scores, problem.codes, continuous, problem.n_training)
 
     def add(
         self,
-        derivatives: tuple[Array, Array, Array],
+        derivatives: tuple[Array, Array],
         start: int,
         key: int,
         tuning: Array,
         state: tuple[Array, Array],
         rate: float,
+        eta: Array,
     ) -> Added:
-        """Fit the score, information and prior weights of the rows from `start`.
+        """Fit the gradient and curvature of the rows from `start`, and add to `eta` in all rows.
 
         `key` seeds the random choices, and `state` is what searches remember of each other.
         """
@@ -65,7 +66,5 @@ class Builder:
         penalty = estimate_strengths(chosen, maps.slopes, tuning, vectors, features, space.matrices)
         vine_mean(chosen, maps, scores, self._scratch, values)
         longest = _LONGEST_STEP * problem.link_unit
-        step = take_step(
-            values, start, penalty, unit, rate, longest, vectors, features[0], self._eta
-        )
+        step = take_step(values, start, penalty, unit, rate, longest, vectors, features[0], eta)
         return Added(vine, size, *step)

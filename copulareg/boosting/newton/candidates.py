@@ -14,9 +14,9 @@ from copulareg._jit import inline_part, sum_part
 from copulareg._typing import Array
 from copulareg.boosting.newton.binning import Bins
 from copulareg.boosting.newton.histogram import GT, WT, WTT, G, W
-from copulareg.vine.newton.evaluate import class_curve
-from copulareg.vine.newton.record import NO_UPPER
-from copulareg.vine.newton.shapes import BASES, GAUSSIAN, THRESHOLD
+from copulareg.vines.normal_scores.evaluate import class_curve
+from copulareg.vines.normal_scores.record import NO_UPPER
+from copulareg.vines.normal_scores.shapes import BASES, GAUSSIAN, THRESHOLD
 
 _WIDTHS = (0.08, 0.2, 0.45)
 _BAND_WIDTHS = (0.15, 0.35)

@@ -8,13 +8,13 @@ import numpy as np
 
 from copulareg._jit import row_kernel
 from copulareg._typing import Array, Json
-from copulareg.boosting.ensemble import Ensemble
+from copulareg.boosting.ensemble import Ensemble, start_from
 from copulareg.margins.scores import ScoreMargins
-from copulareg.vine.edge import Edge
-from copulareg.vine.newton.describe import describe
-from copulareg.vine.newton.evaluate import add_scaled, scratch, vine_mean
-from copulareg.vine.newton.record import LINK, vine_from_list, vine_to_list
-from copulareg.vine.newton.shapes import Tables, tables
+from copulareg.vines.edge import Edge
+from copulareg.vines.normal_scores.describe import describe
+from copulareg.vines.normal_scores.evaluate import add_scaled, scratch, vine_mean
+from copulareg.vines.normal_scores.record import LINK, vine_from_list, vine_to_list
+from copulareg.vines.normal_scores.shapes import Tables, tables
 
 _CHUNK_ROWS = 4096
 _CHUNK_CELLS = 4_000_000
@@ -73,6 +73,8 @@ class NewtonEnsemble(Ensemble):
     """An ensemble that predicts in one kernel, a chunk of rows at a time."""
 
     components: PackedComponents
+
+    estimated_on_loss = True
 
     @property
     def shifts(self) -> Array:
@@ -134,7 +136,9 @@ class NewtonEnsemble(Ensemble):
             np.array([component[key] for component in components], dtype=float)
             for key in ("weight", "shift")
         )
-        return cls(float(stored["start"]), PackedComponents(margins, links, sizes, weights, shifts))
+        return cls(
+            start_from(stored["start"]), PackedComponents(margins, links, sizes, weights, shifts)
+        )
 
 
 def _mean(vine: Array, scores: Array) -> Array:

@@ -9,8 +9,8 @@ from copulareg._jit import sum_kernel
 from copulareg._typing import Array
 from copulareg.boosting.newton.algebra import dot, multiply, normal_equations, solve
 from copulareg.boosting.newton.workspace import ALL_G, ALL_W, SPARE
-from copulareg.vine.newton.evaluate import add_scaled, latent_class
-from copulareg.vine.newton.shapes import GAUSSIAN, THRESHOLD
+from copulareg.vines.normal_scores.evaluate import add_scaled, latent_class
+from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
 
 _STRONGEST = 0.5
 

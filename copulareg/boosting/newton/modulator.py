@@ -6,7 +6,7 @@ from copulareg._jit import sum_part
 from copulareg._typing import Array
 from copulareg.boosting.newton.algebra import dot, multiply, normal_equations, solve
 from copulareg.boosting.newton.workspace import DRAWN_G, DRAWN_W, SPARE, T
-from copulareg.vine.newton.evaluate import advance_t
+from copulareg.vines.normal_scores.evaluate import advance_t
 
 
 @sum_part

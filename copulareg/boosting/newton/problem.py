@@ -6,10 +6,10 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.boosting.controls import Controls
-from copulareg.boosting.loss import Loss
 from copulareg.boosting.newton.binning import Bins, bin_scores
-from copulareg.boosting.sample import Sample
+from copulareg.losses import Loss
 from copulareg.margins.scores import ScoreMargins
+from copulareg.sample import Sample
 
 
 @dataclass(frozen=True)

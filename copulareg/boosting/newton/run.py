@@ -11,7 +11,7 @@ from copulareg.boosting.newton.problem import NewtonProblem
 from copulareg.boosting.newton.tuning import default_rate, tuning_at, wideness
 from copulareg.boosting.newton.workspace import MAX_COLUMNS
 from copulareg.boosting.run import Run, Step
-from copulareg.vine.newton.record import LINK
+from copulareg.vines.normal_scores.record import LINK
 
 _WINDOW_ROWS = 32_768
 _CHANCE_EVERY = 8
@@ -34,40 +34,47 @@ class NewtonRun(Run):
         self._weights = np.bincount(train, minlength=len(sample)) * sample.weights
         self._window = min(problem.n_training, _WINDOW_ROWS)
         # Each covariate's latest gain, and the covariates of the most promising pure product.
-        self._state = (self._first_gains(), np.full(3, -1))
+        self._states = [
+            (self._first_gains(k), np.full(3, -1)) for k in range(self.loss.n_predictors)
+        ]
         self._wideness = wideness(problem.n_training, len(problem.margins.kinds))
         self._vines = bytearray()
         self._figures: list[tuple[int, float, float]] = []
         self._chance_gains: list[float] = []
 
-    def _first_gains(self) -> Array:
+    def _first_gains(self, predictor: int) -> Array:
         """Screen all columns once where a search can try only some."""
         scores = self._problem.scores[::2, : self._window]
         if len(scores) <= MAX_COLUMNS:
             return np.zeros(len(scores))
-        g = self._weights * self.loss.unit_derivatives(self.sample.y, self.eta)[0]
+        g = self.loss.derivatives(self.sample, self.eta, self._weights, predictor=predictor)[0]
         g = (g / max(np.sqrt(np.square(g).sum()), 1e-300)).astype(np.float32)
         return np.einsum("ji,i->j", scores, g[: self._window]).astype(float) ** 2
 
     def _add_components(self, n_components: int) -> Iterator[Step]:
         problem = self._problem
         # Buffers live for one call, so that a run is light to send to a worker.
-        builder = Builder(problem, self._window, self.eta)
+        builder = Builder(problem, self._window)
         for stage in range(len(self.steps), len(self.steps) + n_components):
             key = int(self._random.random() * 2**52)
             start = key % (problem.n_training - self._window + 1)
             rows = slice(start, start + self._window)
-            score, information = self.loss.unit_derivatives(self.sample.y[rows], self.eta[rows])
-            weights, tuning = self._weights[rows], tuning_at(stage, self._wideness)
+            predictor = stage % self.loss.n_predictors
+            eta, state = np.atleast_2d(self.eta)[predictor], self._states[predictor]
+            derivatives = self.loss.derivatives(
+                self.sample, self.eta, self._weights, rows, predictor
+            )
+            tuning = tuning_at(stage, self._wideness)
             if not self._is_fold and stage % _CHANCE_EVERY == 0:
                 # Random signs leave the noise and remove the signal.
-                noise = (score * self._random.choice([-1.0, 1.0], len(score)), information, weights)
-                state = (self._state[0].copy(), self._state[1].copy())
-                self._chance_gains.append(builder.add(noise, start, key, tuning, state, 0.0).gain)
+                gradient, curvature = derivatives
+                noise = (gradient * self._random.choice([-1.0, 1.0], len(gradient)), curvature)
+                copy = (state[0].copy(), state[1].copy())
+                self._chance_gains.append(
+                    builder.add(noise, start, key, tuning, copy, 0.0, eta).gain
+                )
             rate = self.controls.learning_rate or default_rate(stage)
-            added = builder.add(
-                (score, information, weights), start, key, tuning, self._state, rate
-            )
+            added = builder.add(derivatives, start, key, tuning, state, rate, eta)
             self._vines += added.vine.tobytes()
             self._figures.append((added.size, added.weight, added.shift))
             recent = self._chance_gains[-_CHANCE_MEMORY:]

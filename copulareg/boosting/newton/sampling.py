@@ -16,19 +16,19 @@ _LEAD_PENALTY = 4.0
 
 
 @sum_part
-def _standardise(score: Array, information: Array, weights: Array, g: Array, w: Array) -> float:
+def _standardise(gradient: Array, curvature: Array, g: Array, w: Array) -> float:
     """Scale w and the square of g to average one a row, so that units and dispersion go.
 
     Returns the length, on the link scale, of a unit of g over w.
     """
     total_w = squares = count = 1e-300
     for i in range(len(g)):
-        total_w += weights[i] * information[i]
-        squares += (weights[i] * score[i]) ** 2
-        count += weights[i] > 0
+        total_w += curvature[i]
+        squares += gradient[i] ** 2
+        count += curvature[i] > 0
     to_g, to_w = math.sqrt(count / squares), count / total_w
     for i in range(len(g)):
-        g[i], w[i] = weights[i] * score[i] * to_g, weights[i] * information[i] * to_w
+        g[i], w[i] = gradient[i] * to_g, curvature[i] * to_w
     return to_w / to_g
 
 
@@ -58,7 +58,7 @@ def _draw_columns(key: int, memory: Array, columns: Array) -> None:
 
 @sum_kernel
 def draw(
-    derivatives: tuple[Array, Array, Array],
+    derivatives: tuple[Array, Array],
     scores: Array,
     start: int,
     tunings: Any,
@@ -72,10 +72,10 @@ def draw(
     Returns the size of the subsample, the gain of the leading product of up to `order`
     covariates, and the link-scale length of a unit step.
     """
-    (score, information, weights), (memory, lead), tuning = derivatives, state, tunings[0]
+    (gradient, curvature), (memory, lead), tuning = derivatives, state, tunings[0]
     vectors, rows, columns = drawn
     all_g, all_w, g, w = vectors[ALL_G], vectors[ALL_W], vectors[DRAWN_G], vectors[DRAWN_W]
-    unit = _standardise(score, information, weights, all_g, all_w)
+    unit = _standardise(gradient, curvature, all_g, all_w)
     share, robust, t = tuning.row_share, f32(tuning.robust), vectors[T]
     for i in range(len(g)):
         kept = f32(uniform(key, i) < share)

@@ -16,9 +16,9 @@ from copulareg.boosting.newton.covariate_edges import link_last_covariate
 from copulareg.boosting.newton.histogram import bin_sums, grid_sums, row_terms
 from copulareg.boosting.newton.modulator import set_next_t
 from copulareg.boosting.newton.workspace import DRAWN_G, DRAWN_W, SCORE, SPARE, T, Workspace
-from copulareg.vine.newton.evaluate import conditional_score, edge_curve
-from copulareg.vine.newton.record import NO_UPPER
-from copulareg.vine.newton.shapes import GAUSSIAN, THRESHOLD
+from copulareg.vines.normal_scores.evaluate import conditional_score, edge_curve
+from copulareg.vines.normal_scores.record import NO_UPPER
+from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
 
 _SHORTLIST = 2
 _RANDOM_WIDTH = 0.15

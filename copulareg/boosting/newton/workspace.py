@@ -7,7 +7,7 @@ import numpy as np
 from copulareg._typing import Array
 from copulareg.boosting.newton.binning import Bins
 from copulareg.boosting.newton.histogram import LANES
-from copulareg.vine.newton.record import LINK, MAX_LINKS
+from copulareg.vines.normal_scores.record import LINK, MAX_LINKS
 
 MAX_COLUMNS = 128
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from copulareg._typing import Array, Json
-from copulareg.vine.edge import Edge
-from copulareg.vine.likelihood.dvine import DVine
-from copulareg.vine.likelihood.expectation import Steps
+from copulareg.vines.edge import Edge
+from copulareg.vines.likelihood.dvine import DVine
+from copulareg.vines.likelihood.expectation import Steps
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from copulareg.boosting.paper.kendall import kendall_taus
 from copulareg.margins.distributions import fit_margin
 from copulareg.margins.tally import Tally
 from copulareg.margins.uniforms import Uniforms
-from copulareg.vine.likelihood.expectation import Steps
+from copulareg.vines.likelihood.expectation import Steps
 
 JITTER = 1e-3
 """The noise added to a discrete covariate, in units of the smallest gap between its levels."""

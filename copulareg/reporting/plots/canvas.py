@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from copulareg._typing import Array
+from copulareg.fitted.boost import BoostResults
 from copulareg.reporting.escape import for_plot, plain
 from copulareg.reporting.labels import shorten
-from copulareg.results.boost import BoostResults
 
 # Okabe and Ito's blue and vermilion, which readers with colour blindness can tell apart.
 BLUE, RED, GREY = "#0072b2", "#d55e00", "#666666"

@@ -9,9 +9,9 @@ from copulareg._keywords import check_count
 from copulareg._typing import Array
 from copulareg.design.new_rows import NewRows, with_response
 from copulareg.exceptions import DataError
+from copulareg.fitted.boost import BoostResults
 from copulareg.reporting import statistics
 from copulareg.reporting.plots import canvas
-from copulareg.results.boost import BoostResults
 
 _QQ_TAIL = 100
 _QQ_POINTS = 600

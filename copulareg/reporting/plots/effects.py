@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from copulareg._typing import Array
+from copulareg.fitted.boost import BoostResults
 from copulareg.reporting.plots import canvas
-from copulareg.results.boost import BoostResults
 
 _RUG_MARKS = 300
 _MAX_TICKS = 25

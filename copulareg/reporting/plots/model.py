@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from copulareg._keywords import check_count
+from copulareg.fitted.boost import BoostResults
 from copulareg.reporting.labels import number
 from copulareg.reporting.plots import canvas
-from copulareg.results.boost import BoostResults
 
 
 def stopping(results: BoostResults, ax: Any) -> Any:
@@ -19,7 +19,7 @@ def stopping(results: BoostResults, ax: Any) -> Any:
             "There is no stopping curve, because n_components was given. Fit without it."
         )
     ax = canvas.axes(ax)
-    ax.plot(curve.n_components, curve.score, color=canvas.BLUE)
+    ax.plot(curve.n_components, curve.values, color=canvas.BLUE)
     size = results.n_components
     ax.axvline(size, color=canvas.GREY, linestyle="--", linewidth=1)
     ax.xaxis.get_major_locator().set_params(integer=True)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.stats import norm
 
 from copulareg._keywords import is_whole
+from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.components import Component
 from copulareg.reporting.boost_summary import copula_name
 from copulareg.reporting.labels import number
 from copulareg.reporting.plots import canvas
-from copulareg.results.boost import BoostResults
-from copulareg.results.components import Component
 
 _KEY_LINE = 0.2
 

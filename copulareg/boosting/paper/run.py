@@ -1,0 +1,75 @@
+"""The published method as a boosting run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from copulareg._typing import Array, Json
+from copulareg.boosting.controls import Controls
+from copulareg.boosting.ensemble import Ensemble, start_from
+from copulareg.boosting.paper.component import PaperComponent
+from copulareg.boosting.paper.learner import PaperLearner
+from copulareg.boosting.run import Run, Step
+from copulareg.losses import Loss
+from copulareg.sample import Sample
+
+
+@dataclass(frozen=True)
+class PaperEnsemble(Ensemble):
+    """An ensemble of vines fitted by maximum likelihood."""
+
+    components: tuple[PaperComponent, ...]
+
+    def to_dict(self) -> Json:
+        """Return the model as plain values."""
+        return {"start": self.start, "components": [one.to_dict() for one in self.components]}
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> "PaperEnsemble":
+        """Rebuild the model from `to_dict`."""
+        return cls(
+            start_from(stored["start"]), tuple(map(PaperComponent.from_dict, stored["components"]))
+        )
+
+
+class PaperRun(Run):
+    """Margins and vines are fitted to the training rows alone."""
+
+    def __init__(
+        self, sample: Sample, loss: Loss, controls: Controls, train: Array, test: Array
+    ) -> None:
+        if loss.n_predictors > 1:
+            raise ValueError(f'method="paper" has one predictor, but {loss.name} has several.')
+        super().__init__(sample, loss, controls, train, test)
+        self._training, self._test_x = sample.take(train), sample.x[test]
+        self._learner = PaperLearner(self._training, loss, controls)
+        self._components: list[PaperComponent] = []
+
+    def _add_components(self, n_components: int) -> Iterator[Step]:
+        return (self._add_component() for _ in range(n_components))
+
+    def _add_component(self) -> Step:
+        component, values = self._learner.step(self.loss, self.eta[self.train])
+        step = self._measure(values, len(component.covariates))
+        self._components.append(component)
+        self.eta[self.train] += values
+        if len(self.test):
+            self.eta[self.test] += component.weight * component.mean(self._test_x) + component.shift
+        return step
+
+    def _measure(self, values: Array, n_covariates: int) -> Step:
+        """Express a gradient step as a share of the Newton step in the same direction."""
+        eta = self.eta[self.train]
+        gradient, weight = self.loss.derivatives(self._training, eta)
+        dispersion = self.loss.scale(self._training, eta)
+        slope, curvature = gradient @ values, weight @ values**2
+        # About the expected maximum of p chi-square variables, for each covariate.
+        chance_gain = n_covariates * (1 + 1.4 * np.log(self.sample.x.shape[1]))
+        if slope <= 0 or curvature <= 0:
+            return Step(0.0, 0.0, chance_gain)
+        return Step(curvature / slope, slope**2 / curvature / dispersion, chance_gain)
+
+    def ensemble(self) -> PaperEnsemble:
+        """Return the model so far."""
+        return PaperEnsemble(self.start, tuple(self._components))

@@ -1,0 +1,1 @@
+"""Limits, and warnings of what is probably a mistake."""

@@ -1,0 +1,137 @@
+"""Checks for the mistakes that real tables hold, made once, on the training rows."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.design.checks.limits import MIN_CONTINUOUS_VALUES
+from copulareg.design.formula.syntax import quoted
+from copulareg.design.reading.values import Level, listing
+from copulareg.exceptions import DataError, LevelWarning, OutlierWarning, warn
+
+_DIGITS = r"\(?[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?"
+_NUMBER = re.compile(_DIGITS + r"[%‰$€£¥)]?")
+_NUMBER_WITH_UNIT = re.compile(_DIGITS + r"\D{0,5}")
+_BLANKS = {
+    "",
+    "-",
+    "--",
+    ".",
+    "?",
+    "#n/a",
+    "missing",
+    "n/a",
+    "na",
+    "nan",
+    "none",
+    "null",
+    "unknown",
+}
+_DATE = re.compile(r"\d{4}-\d\d(-\d\d)?([T ].*)?|\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\3\d{1,4}( .*)?")
+_MANY_LEVELS = 100
+_OUTLYING_SPREADS = 1e4
+
+
+def check_not_numbers_as_text(name: str, levels: Sequence[Level]) -> None:
+    """Refuse text that is mostly numbers or dates."""
+    if problem := _misread(name, levels):
+        raise DataError(problem)
+
+
+def _misread(name: str, levels: Sequence[Level]) -> str:
+    text = [level for level in levels if isinstance(level, str)]
+    n_meant = len(levels) - sum(level.strip().lower() in _BLANKS for level in text)
+    dates = [level for level in text if _DATE.fullmatch(level.strip())]
+    if 2 * len(dates) > n_meant:
+        return (
+            f"Column {name!r} holds dates as text, such as {dates[0]!r}. Convert it to a number, "
+            f"for example pandas.to_datetime(data[{name!r}]).dt.year, or leave it out."
+        )
+    # A handful such as "1st" and "2nd" are labels; dozens such as "12kg" are measurements.
+    number = _NUMBER if n_meant < MIN_CONTINUOUS_VALUES else _NUMBER_WITH_UNIT
+    if 2 * sum(bool(number.fullmatch(level.strip())) for level in text) <= n_meant:
+        return ""
+    example = next((level for level in text if not _is_float(level)), text[0])
+    return (
+        f"Column {name!r} holds numbers read as text, such as {example!r}. Remove units and "
+        "convert it with pandas.to_numeric, or read the file with decimal=, thousands= or "
+        "na_values=."
+    )
+
+
+def _is_float(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def check_is_factor(name: str, counts: dict[Level, int], declared: bool) -> None:
+    """Check that labels outside ``C()`` are a factor; a categorical dtype is `declared` one."""
+    levels, n_rows = list(counts), sum(counts.values())
+    if problem := _misread(name, levels):
+        problem += f" If the values are labels, write C({quoted(name)}) or make it categorical."
+    if problem and not declared:
+        raise DataError(problem)
+    if len(levels) >= 10 and len(levels) > n_rows * (0.5 if len(levels) > 50 else 0.9):
+        raise DataError(
+            problem
+            or f"Column {name!r} looks like an identifier: it has {len(levels):,} different values "
+            f"in {n_rows:,} rows, such as {levels[0]!r}. Leave it out ('y ~ . - {quoted(name)}'), "
+            f"or write C({quoted(name)}) if it is a factor."
+        )
+    if problem and len(levels) >= MIN_CONTINUOUS_VALUES:
+        warn(problem, LevelWarning)
+    elif len(levels) > _MANY_LEVELS:
+        warn(
+            f"Column {name!r} has {len(levels):,} levels, such as {levels[0]!r}, and each becomes "
+            f"a covariate. Merge rare levels, or write C({quoted(name)}) if this is meant.",
+            LevelWarning,
+        )
+
+
+def warn_of_doubtful_levels(name: str, counts: dict[Level, int]) -> None:
+    """Warn of levels that are spelt nearly alike, or seen once."""
+    spellings: dict[str, list[Level]] = {}
+    for level in counts:
+        spellings.setdefault("".join(str(level).casefold().split()), []).append(level)
+    if alike := next((group for group in spellings.values() if len(group) > 1), None):
+        warn(
+            f"Column {name!r} has levels that differ only by case or spaces: {listing(alike)}. "
+            "They are kept apart; to merge them, use .str.strip().str.lower().",
+            LevelWarning,
+        )
+    if single := [level for level, count in counts.items() if count == 1]:
+        warn(
+            f"Column {name!r} has levels seen only once: {listing(single)}. Little can be learnt "
+            "about them; consider merging rare levels.",
+            LevelWarning,
+        )
+
+
+def some_distinct(numbers: Array) -> Array:
+    """Return sorted distinct values: all of them if they are few, else those of a sample."""
+    step = len(numbers) // 2000 + 1
+    distinct = np.unique(numbers[::step])
+    if step > 1 and len(distinct) <= MIN_CONTINUOUS_VALUES:
+        distinct = np.unique(numbers)
+    return distinct[~np.isnan(distinct)]
+
+
+def warn_of_outliers(name: str, numbers: Array, distinct: Array) -> None:
+    """Warn of a value very far from the middle half of the distinct values."""
+    if len(distinct) < 5:
+        return
+    quarter = len(distinct) // 4
+    low, high = distinct[quarter], distinct[-1 - quarter]
+    smallest, largest = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+    if max(low - smallest, largest - high) > _OUTLYING_SPREADS * (high - low):
+        value = smallest if low - smallest > largest - high else largest
+        warn(
+            f"Column {name!r} holds {value:g}, far from its usual values ({low:g} to {high:g}). "
+            "If that is a mistake or a code for missing, replace it with NaN.",
+            OutlierWarning,
+        )

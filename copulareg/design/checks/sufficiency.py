@@ -1,0 +1,55 @@
+"""Warnings that the training rows cannot support a trustworthy fit."""
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.design.design import Design
+from copulareg.exceptions import SeparationWarning, SmallSampleWarning, warn
+from copulareg.sample import Sample
+
+_FEW_ROWS = 30
+_FEW_OUTCOMES = 20
+
+
+def warn_of_scarce_data(design: Design, sample: Sample) -> None:
+    """Warn of few rows, more columns than rows, or few of one outcome."""
+    counts = sample.freq_weights * sample.trials
+    n_rows, n_columns = max(len(sample), round(counts.sum())), sample.x.shape[1]
+    if n_rows < _FEW_ROWS:
+        problem = f"There are only {n_rows} rows"
+    elif n_columns > n_rows:
+        problem = f"There are more covariates ({n_columns:,}) than rows ({n_rows:,})"
+    elif design.response.levels is not None and design.positive_level is not None:
+        sizes = [
+            max(round(counts[sample.y == code].sum()), (sample.y == code).sum()) for code in (0, 1)
+        ]
+        if min(sizes) >= _FEW_OUTCOMES:
+            return
+        level = design.response.levels[int(np.argmin(sizes))]
+        problem = f"The response {design.response_name!r} is {level!r} in only {min(sizes)} rows"
+    else:
+        return
+    warn(f"{problem}, so which terms are chosen will depend much on chance.", SmallSampleWarning)
+
+
+def warn_of_separation(design: Design, sample: Sample) -> None:
+    """Warn if a threshold on one column tells the two outcomes apart without error."""
+    if design.positive_level is None:
+        return
+    positive = sample.y == 1
+    # A few rows of each outcome rule out nearly every column.
+    few = np.concatenate([np.flatnonzero(positive)[:50], np.flatnonzero(~positive)[:50]])
+    for j in np.flatnonzero(_separates(sample.x[few], positive[few])):
+        if _separates(sample.x[:, j], positive):
+            warn(
+                f"{design.columns[j].name!r} separates the two outcomes of "
+                f"{design.response_name!r} perfectly. Fitted probabilities will approach 0 and 1; "
+                "check that it is not derived from the response.",
+                SeparationWarning,
+            )
+            return
+
+
+def _separates(x: Array, positive: Array) -> Array:
+    ones, zeros = x[positive], x[~positive]
+    return (ones.min(axis=0) > zeros.max(axis=0)) | (ones.max(axis=0) < zeros.min(axis=0))

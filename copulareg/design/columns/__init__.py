@@ -1,0 +1,1 @@
+"""A formula's terms and response, as columns of numbers."""

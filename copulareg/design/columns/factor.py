@@ -1,0 +1,231 @@
+"""One factor of a formula's terms: an expression, and how its values become columns."""
+
+import ast
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from copulareg._typing import Array, Json
+from copulareg.design.checks import mistakes
+from copulareg.design.checks.limits import check_levels
+from copulareg.design.formula.expression import UNSEEN_ADVICE, Expression
+from copulareg.design.formula.resolve import Lookup, Resolver
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import (
+    Level,
+    Values,
+    as_categorical,
+    as_level,
+    as_numbers,
+    check_finite,
+    count_levels,
+    is_declared_factor,
+    level_codes,
+)
+from copulareg.exceptions import FormulaError
+
+RANK = -1
+"""The part of an ordered factor that is its level's position."""
+
+
+class Reading(NamedTuple):
+    """A factor in some rows: a matrix of numbers or a vector of level codes, filled in."""
+
+    values: Array
+    missing: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A numeric or categorical factor, as learnt from the training rows.
+
+    Attributes
+    ----------
+    name : str
+    expression : Expression
+    fill : list
+        What stands in for a missing value: a number for each column, or one level code. The code
+        -1 is no level at all.
+    levels : list or None
+        None for numbers.
+    ordered : bool
+    contrast : list of list, optional
+        A row for each level, if the user gave a contrast.
+    suffixes : list of str, optional
+        The names of the contrast's columns.
+    """
+
+    name: str
+    expression: Expression
+    fill: list[float]
+    levels: list[Level] | None = None
+    ordered: bool = False
+    contrast: list[list[float]] | None = None
+    suffixes: list[str] | None = None
+
+    def parts(self, alone: bool) -> dict[int, str]:
+        """Return the number and name of each column, as a main effect or in an interaction."""
+        if self.levels is None:
+            if len(self.fill) == 1:
+                return {0: self.name}
+            return {part: f"{self.name}[{part}]" for part in range(len(self.fill))}
+        if self.suffixes is not None:
+            return {part: self.name + suffix for part, suffix in enumerate(self.suffixes)}
+        if alone and self.ordered:
+            return {RANK: self.name}
+        # No level is a reference, so names and order cannot matter; but of two outcomes
+        # (missing may be one), either indicator says it all.
+        n_outcomes = len(self.levels) + (self.fill[0] == -1)
+        first = 1 if alone and n_outcomes == 2 else 0
+        return {
+            part: f"{self.name}[{self.levels[part]}]" for part in range(first, len(self.levels))
+        }
+
+    def read(self, table: UserTable, unseen: str = "raise") -> Reading:
+        """Return the factor's values in the table's rows."""
+        values, name = self.expression.evaluate(table, unseen), self.expression.name
+        if self.levels is not None:
+            codes = level_codes(values, self.levels, name, unseen, UNSEEN_ADVICE)
+            return Reading(np.where(codes < 0, int(self.fill[0]), codes), codes < 0)
+        numbers = _matrix(values, name)
+        missing = np.isnan(numbers[:, 0])
+        if missing.any() or not len(table):  # with no value to go by, the width is the fill's
+            numbers = np.where(missing[:, None], self.fill, numbers)
+        return Reading(numbers, missing)
+
+    def column(self, values: Array, part: int) -> Array:
+        """Return one of the factor's columns, from the values of a reading."""
+        if self.levels is None:
+            return values[:, part]
+        if self.contrast is not None:
+            return np.array([*(row[part] for row in self.contrast), 0.0])[values]
+        return values if part == RANK else values == part
+
+    def to_dict(self) -> Json:
+        """Return what JSON must hold."""
+        return {**vars(self), "expression": self.expression.to_dict()}
+
+    @classmethod
+    def from_dict(cls, stored: Json, functions: dict[str, Any]) -> "Factor":
+        """Rebuild a factor."""
+        rebuilt: Json = {"expression": Expression.from_dict(stored["expression"], functions)}
+        return cls(**stored | rebuilt)
+
+
+@dataclass(frozen=True, eq=False)
+class FactorRequest:
+    """A factor as the formula asks for it; `categorical` is whether it is inside ``C()``."""
+
+    name: str
+    expression: Expression
+    categorical: bool = False
+    contrast: Any = None
+    levels: Any = None
+
+    @classmethod
+    def of(cls, expression: Expression) -> "FactorRequest":
+        """Return the request for an expression as it stands."""
+        # These two names head columns of their own in a table of contributions.
+        reserved = expression.name in ("Intercept", "Offset")
+        return cls(f"Q({expression.name!r})" if reserved else expression.name, expression)
+
+    @classmethod
+    def parse(cls, code: str, table: UserTable, lookup: Lookup) -> "FactorRequest":
+        """Return the request for some code. An unknown name raises KeyError."""
+        match None if code.isidentifier() else ast.parse(code, mode="eval").body:
+            case ast.Call(func=ast.Name(id="C"), args=[inner, *options], keywords=keywords):
+                expression = Expression.parse(
+                    str(ast.get_source_segment(code, inner)), table, lookup
+                )
+                request = cls(code, expression, categorical=True)
+                return request._with_options(options, keywords, lookup)
+        return cls.of(Expression.parse(code, table, lookup))
+
+    def _with_options(
+        self, options: list[ast.expr], keywords: list[ast.keyword], lookup: Lookup
+    ) -> "FactorRequest":
+        """Evaluate the rest of ``C(x, contrast, levels)``, now, so that no file need hold it."""
+        if not options and not keywords:
+            return self
+
+        def configure(contrast: Any = None, levels: Any = None) -> FactorRequest:
+            return replace(self, contrast=contrast, levels=levels)
+
+        def find(name: str, called: bool) -> Any:
+            return configure if name == "C" and called else lookup(name, called)
+
+        resolver = Resolver((), find, [])
+        tree = resolver.resolve(ast.unparse(ast.Call(ast.Name("C"), options, keywords)))
+        try:
+            return eval(compile(tree, "<formula>", "eval"), resolver.namespace)
+        except Exception as error:
+            raise FormulaError(f"The formula's {self.name!r} failed: {error}") from error
+
+    def learn(self, table: UserTable) -> Factor:
+        """Return the factor with its levels, transforms and fill-in values."""
+        expression = self.expression.learn(table)
+        values = expression.evaluate(table)
+        if self.categorical or isinstance(values, pd.Categorical):
+            return self._learn_levels(expression, as_categorical(values, expression.name), table)
+        numbers = _matrix(values, expression.name)
+        return Factor(self.name, expression, [_median(column) for column in numbers.T])
+
+    def _learn_levels(
+        self, expression: Expression, values: pd.Categorical, table: UserTable
+    ) -> Factor:
+        name, ordered = expression.name, bool(values.ordered) and not self.categorical
+        declared = count_levels(values)
+        counts = {level: count for level, count in declared.items() if count}
+        levels = list(declared if ordered else counts)
+        if not self.categorical and not ordered:
+            is_declared = not expression.is_column or is_declared_factor(table.frame[name])
+            mistakes.check_is_factor(name, counts, is_declared)
+        if self.levels is not None:
+            levels = list(dict.fromkeys(map(as_level, self.levels)))
+        check_levels(name, len(levels), next(iter(levels), None))
+        codes = level_codes(values, levels, name, advice="Add it to levels=.")
+        if ordered:
+            fill = _median(codes[codes >= 0])
+        else:
+            mistakes.warn_of_doubtful_levels(name, counts)
+            fill = -1 if (codes < 0).any() else int(np.bincount(codes).argmax())
+        factor = Factor(self.name, expression, [fill], levels, ordered)
+        if self.contrast is None:
+            return factor
+        coded = self._code(levels)
+        return replace(factor, contrast=coded.matrix.tolist(), suffixes=coded.column_suffixes)
+
+    def _code(self, levels: list[Level]) -> patsy.ContrastMatrix:
+        try:
+            coded = self.contrast() if callable(self.contrast) else self.contrast
+            if hasattr(coded, "code_without_intercept"):
+                coded = coded.code_without_intercept(levels)
+            if not isinstance(coded, patsy.ContrastMatrix):
+                matrix = np.asarray(coded, dtype=float)
+                coded = patsy.ContrastMatrix(matrix, [f"[custom{j}]" for j in range(len(matrix.T))])
+            if len(coded.matrix) != len(levels) or not np.isfinite(coded.matrix).all():
+                raise ValueError("it needs one row of finite numbers for each level")
+        except (patsy.PatsyError, TypeError, ValueError) as error:
+            raise FormulaError(
+                f"The contrast in {self.name!r} does not fit the levels {levels}: {error}"
+            ) from error
+        return coded
+
+
+def _matrix(values: Values, name: str) -> Array:
+    numbers = as_numbers(values, name)
+    check_finite(numbers, name)
+    return numbers if numbers.ndim == 2 else numbers[:, None]
+
+
+def _median(numbers: Array) -> float:
+    """Return the lower median, which is a value that occurs, as a discrete margin needs."""
+    present = numbers[~np.isnan(numbers)]
+    if not len(present):
+        return 0.0
+    middle = (len(present) - 1) // 2
+    present.partition(middle)
+    return float(present[middle])

@@ -1,0 +1,201 @@
+"""Building the training matrix: each term's columns, their margins, and which are redundant."""
+
+import math
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import did_you_mean
+from copulareg._typing import Array
+from copulareg.design.checks import mistakes
+from copulareg.design.checks.limits import MIN_CONTINUOUS_VALUES, check_levels, check_size
+from copulareg.design.columns.factor import Factor, Reading
+from copulareg.design.design import Column, Variable
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import as_level, check_finite, count_levels, listing
+from copulareg.exceptions import DataError, RedundantColumnWarning, warn
+
+
+class Overrides:
+    """The user's choices of margin type, by name."""
+
+    def __init__(self, discrete: str | Iterable[str], continuous: str | Iterable[str]) -> None:
+        self._choices: dict[str, str] = {}
+        for choice, names in (("discrete", discrete), ("continuous", continuous)):
+            for name in [names] if isinstance(names, str) else () if names is None else names:
+                if self._choices.setdefault(str(name), choice) != choice:
+                    raise ValueError(f"{name!r} is in both discrete= and continuous=.")
+        self._offered: set[str] = set()
+
+    def choice(self, *names: str) -> str | None:
+        """Return the choice made under the first of these names that has one."""
+        self._offered.update(names)
+        return next((self._choices[name] for name in names if name in self._choices), None)
+
+    def check_all_used(self) -> None:
+        """Refuse a name that matched nothing."""
+        for name, choice in self._choices.items():
+            if name not in self._offered:
+                raise DataError(
+                    f"{choice}= names {name!r}, which is not a covariate of the model."
+                    + did_you_mean(name, self._offered)
+                )
+
+
+def term_name(factors: list[Factor], term: tuple[int, ...]) -> str:
+    """Return the name of a term, given as its factors' positions."""
+    return ":".join(factors[number].name for number in term)
+
+
+def build_matrix(
+    table: UserTable,
+    factors: list[Factor],
+    terms: list[tuple[int, ...]],
+    incomplete: set[str],
+    overrides: Overrides,
+) -> tuple[Array, list[Column]]:
+    """Return the training matrix and its columns; `incomplete` variables have missing values."""
+    widths = {
+        term_name(factors, term): math.prod(len(factors[i].parts(len(term) == 1)) for i in term)
+        + any(incomplete.intersection(factors[i].expression.required) for i in term)
+        for term in terms
+    }
+    check_size(len(table), widths)
+    matrix = _Matrix(len(table), sum(widths.values()))
+    for term in terms:
+        readings = [factors[number].read(table) for number in term]
+        n_before = len(matrix.columns)
+        for column in _candidates(factors, term, readings):
+            choice = _choice(column, factors, overrides)
+            matrix.add(column, column.values(factors, readings), choice)
+        if len(matrix.columns) == n_before:
+            matrix.note_empty_term(term_name(factors, term))
+    overrides.check_all_used()
+    matrix.warn_of_redundancy()
+    return matrix.x[:, : len(matrix.columns)], matrix.columns
+
+
+def _candidates(
+    factors: list[Factor], term: tuple[int, ...], readings: list[Reading]
+) -> Iterator[Column]:
+    name = term_name(factors, term)
+    variables = tuple(dict.fromkeys(v for i in term for v in factors[i].expression.variables))
+    for combination in product(*(factors[i].parts(len(term) == 1).items() for i in term)):
+        parts, names = zip(*combination, strict=True)
+        yield Column(":".join(names), name, variables, term, parts)
+    if any(reading.missing.any() for reading in readings):
+        yield Column(f"{name} is missing", name, variables, term, None)
+
+
+def _choice(column: Column, factors: list[Factor], overrides: Overrides) -> str | None:
+    own_variable = column.variables if len(column.variables) == 1 else ()
+    choice = overrides.choice(column.name, column.term, *own_variable)
+    if column.parts is None:
+        return None
+    is_indicator = all(
+        factors[i].levels is not None and not (factors[i].ordered and len(column.factors) == 1)
+        for i in column.factors
+    )
+    if is_indicator and choice == "continuous":
+        raise DataError(
+            f"continuous= names {column.term!r}, which is a factor. Convert it to numbers or to an "
+            "ordered categorical."
+        )
+    return choice or ("discrete" if is_indicator else None)
+
+
+class _Matrix:
+    """Takes columns one by one, and keeps those that say something new."""
+
+    def __init__(self, n_rows: int, n_columns: int) -> None:
+        self.x = np.empty((n_rows, n_columns), order="F")
+        self.columns: list[Column] = []
+        self._by_checksum: dict[int, list[int]] = {}
+        self._constant: list[str] = []
+        self._repeats: dict[str, str] = {}
+
+    def add(self, column: Column, values: Array, choice: str | None) -> None:
+        slot = self.x[:, len(self.columns)]
+        slot[:] = values
+        distinct = mistakes.some_distinct(slot)
+        if len(distinct) == 1:
+            return
+        alike = self._by_checksum.setdefault(zlib.crc32(slot.data), [])
+        for j in alike:
+            if np.array_equal(slot, self.x[:, j]):
+                if column.parts is not None:  # variables often go missing together
+                    self._repeats.setdefault(column.term, f"{column.name} = {self.columns[j].name}")
+                return
+        if len(column.factors) > 1:
+            check_finite(slot, column.name)
+        elif column.name == column.term:
+            mistakes.warn_of_outliers(column.name, slot, distinct)
+        alike.append(len(self.columns))
+        self.columns.append(_with_margin(column, slot, distinct, choice))
+
+    def note_empty_term(self, term: str) -> None:
+        if term not in self._repeats:
+            self._constant.append(term)
+
+    def warn_of_redundancy(self) -> None:
+        if self._constant:
+            warn(
+                f"Constant covariates were left out: {listing(self._constant)}. "
+                "The model has its own intercept.",
+                RedundantColumnWarning,
+            )
+        if self._repeats:
+            warn(
+                "Covariates that duplicate an earlier one were left out: "
+                f"{listing(list(self._repeats.values()))}.",
+                RedundantColumnWarning,
+            )
+
+
+def _with_margin(column: Column, values: Array, distinct: Array, choice: str | None) -> Column:
+    if choice == "continuous" or (choice is None and len(distinct) >= MIN_CONTINUOUS_VALUES):
+        return column
+    if len(distinct) >= MIN_CONTINUOUS_VALUES:
+        distinct = np.unique(values)
+        check_levels(column.name, len(distinct), as_level(distinct[0]))
+    support = None if (distinct == np.round(distinct)).all() else tuple(distinct.tolist())
+    return replace(column, margin="binary" if len(distinct) == 2 else "ordinal", support=support)
+
+
+def describe_variables(
+    table: UserTable, factors: list[Factor], columns: list[Column], overrides: Overrides
+) -> dict[str, Variable]:
+    """Return the kind and levels of each column of the data that the factors read."""
+    categorical = {
+        factor.expression.name
+        for factor in factors
+        if factor.expression.is_column and factor.levels is not None
+    }
+    continuous = {column.name for column in columns if column.margin == "continuous"}
+    variables = {}
+    for name in dict.fromkeys(v for factor in factors for v in factor.expression.variables):
+        if name in continuous and name not in categorical and table.frame[name].dtype.kind in "iuf":
+            variables[name] = Variable("continuous", None, True)
+        else:
+            variables[name] = _describe(table, name, name in categorical, overrides.choice(name))
+    return variables
+
+
+def _describe(table: UserTable, name: str, categorical: bool, choice: str | None) -> Variable:
+    values = table[name]
+    if isinstance(values, pd.Series):
+        return Variable("date", None, False)
+    if isinstance(values, pd.Categorical):
+        seen = tuple(level for level, count in count_levels(values).items() if count)
+        if not categorical and len(seen) > max(len(values) / 10, MIN_CONTINUOUS_VALUES):
+            return Variable("text", None, False)  # as levels, rows would find their way to a file
+        return Variable("ordinal" if values.ordered else "factor", seen, False)
+    few = len(mistakes.some_distinct(values)) < MIN_CONTINUOUS_VALUES
+    if categorical or choice == "discrete" or (few and choice is None):
+        levels = tuple(map(as_level, np.unique(values[~np.isnan(values)])))
+        return Variable("factor" if categorical else "ordinal", levels, True)
+    return Variable("continuous", None, True)

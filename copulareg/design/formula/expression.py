@@ -1,0 +1,276 @@
+"""A piece of Python from a formula, evaluated row by row on any table."""
+
+import ast
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._typing import Array, Json
+from copulareg.design.checks.mistakes import check_not_numbers_as_text
+from copulareg.design.formula import vocabulary
+from copulareg.design.formula.resolve import Lookup, Resolver
+from copulareg.design.formula.syntax import quoted, quoted_column
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import (
+    Values,
+    as_numbers,
+    check_finite,
+    count_levels,
+    is_missing,
+    level_codes,
+    plain,
+)
+from copulareg.exceptions import DataError, FormulaError, ModelFileError
+
+UNSEEN_ADVICE = 'Recode it, or predict with unseen="missing" to treat it as a missing value.'
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A column, or a function of columns.
+
+    Attributes
+    ----------
+    code : str
+    variables : tuple of str
+        The columns that it reads.
+    bindings : dict
+        The functions and constants that it names.
+    states : list of dict
+        What each of its stateful transforms has learnt.
+    inputs : dict
+        Each variable's type in training: "number", "boolean", "text", "date", or the list of
+        levels of an ordered categorical.
+    """
+
+    code: str
+    variables: tuple[str, ...]
+    bindings: dict[str, Any] = field(default_factory=dict)
+    states: list[Json] = field(default_factory=list)
+    inputs: Json = field(default_factory=dict)
+
+    @classmethod
+    def of_column(cls, name: str) -> "Expression":
+        """Return the expression that just reads a column."""
+        return cls(quoted(name), (name,))
+
+    @classmethod
+    def parse(cls, code: str, table: UserTable, lookup: Lookup) -> "Expression":
+        """Return the expression for some code. An unknown name raises KeyError."""
+        if code.isidentifier():
+            column: str | None = code
+        else:
+            column = quoted_column(ast.parse(code, mode="eval").body)
+        if column is not None:
+            if column not in table.names:
+                raise KeyError(column)
+            return cls.of_column(column)
+        resolver = Resolver(table.names, lookup, [])
+        resolver.resolve(code)
+        if not resolver.columns:
+            raise FormulaError(f"The formula's {code!r} reads no column of the data.")
+        return cls(code, tuple(resolver.columns), resolver.bindings)
+
+    @cached_property
+    def is_column(self) -> bool:
+        """Whether this is a column as it stands."""
+        return self.code == quoted(self.variables[0])
+
+    @property
+    def name(self) -> str:
+        """The name to show."""
+        return self.variables[0] if self.is_column else self.code
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The variables whose being missing makes the value missing."""
+        if self.is_column or vocabulary.MISSING_AWARE.isdisjoint(re.findall(r"\w+", self.code)):
+            return self.variables
+        return ()
+
+    def learn(self, table: UserTable) -> "Expression":
+        """Return this expression with its transforms fitted to the training rows."""
+        if self.is_column:
+            return self
+        inputs = {name: _input_type(table[name]) for name in self.variables}
+        learnt = replace(self, states=[], inputs=inputs)
+        learnt._check_row_wise(table, learnt.evaluate(table))
+        return learnt
+
+    def evaluate(self, table: UserTable, unseen: str = "raise") -> Values:
+        """Return the value in each row; several columns give a matrix."""
+        if self.is_column:
+            return table[self.variables[0]]
+        columns = {name: self._input(table, name, unseen) for name in self.variables}
+        present = np.ones(len(table), dtype=bool)
+        for name in self.required:
+            present &= columns[name].notna().to_numpy()
+        if not present.any():
+            return np.full(len(table), np.nan)
+        if not present.all():
+            columns = {
+                name: column[present].reset_index(drop=True) for name, column in columns.items()
+            }
+        values = self._as_values(self._run(columns, table), int(present.sum()))
+        self._check_defined(values, columns)
+        if present.all():
+            return values
+        source = np.where(present, np.cumsum(present) - 1, -1)
+        return pd.api.extensions.take(values, source, allow_fill=True)
+
+    def _input(self, table: UserTable, name: str, unseen: str) -> pd.Series:
+        values, kind = table[name], self.inputs[name]
+        if kind == "number":
+            numbers = as_numbers(values, name)
+            check_finite(numbers, name)
+            return pd.Series(numbers, copy=True)
+        if isinstance(kind, list):
+            codes = level_codes(values, kind, name, unseen, UNSEEN_ADVICE)
+            return pd.Series(pd.Categorical.from_codes(codes, kind, ordered=True))
+        if kind == "boolean":
+            codes = level_codes(values, [False, True], name, unseen, UNSEEN_ADVICE)
+            return pd.Series(np.array([False, True, None], dtype=object)[codes])
+        if isinstance(values, np.ndarray) and not np.isnan(values).all():
+            raise DataError(f"Column {name!r} held {kind} values in training, but holds numbers.")
+        if isinstance(values, pd.Series):
+            return values.reset_index(drop=True)
+        return pd.Series(np.asarray(values, dtype=object), dtype=object)
+
+    def _run(self, columns: dict[str, pd.Series], table: UserTable) -> Any:
+        resolver, tree = self._resolved
+        scope = {"__builtins__": {}, **resolver.namespace}
+        for name, placeholder in resolver.columns.items():
+            is_boolean = self.inputs[name] == "boolean"
+            scope[placeholder] = columns[name].infer_objects() if is_boolean else columns[name]
+        try:
+            with np.errstate(all="ignore"):
+                return eval(compile(tree, "<formula>", "eval"), scope)
+        except Exception as error:
+            for name in self.variables:  # the commonest cause, with a better message
+                if self.inputs[name] == "text" and isinstance(table[name], pd.Categorical):
+                    check_not_numbers_as_text(name, list(count_levels(table[name])))
+            raise FormulaError(
+                f"The formula's {self.code!r} failed with {type(error).__name__}: {error}"
+            ) from error
+
+    @cached_property
+    def _resolved(self) -> tuple[Resolver, ast.Expression]:
+        resolver = Resolver(self.variables, lambda name, _: self.bindings[name], self.states)
+        return resolver, resolver.resolve(self.code)
+
+    def _as_values(self, result: Any, n_rows: int) -> Values:
+        shape = np.shape(result)
+        if len(shape) not in (1, 2) or shape[0] != n_rows:
+            raise FormulaError(
+                f"The formula's {self.code!r} must give one value for each of {n_rows:,} rows, "
+                f"but gives the shape {shape}."
+            )
+        if len(shape) == 2:
+            matrix = np.asarray(result, dtype=float)
+            return matrix[:, 0] if shape[1] == 1 else matrix
+        values = plain(pd.Series(result), self.code)
+        return values.reset_index(drop=True) if isinstance(values, pd.Series) else values
+
+    def _check_defined(self, values: Values, columns: dict[str, pd.Series]) -> None:
+        bad = ~np.isfinite(values) if isinstance(values, np.ndarray) else is_missing(values)
+        if bad.any():
+            where = tuple(np.argwhere(bad)[0])
+            inputs = ", ".join(
+                f"{name} = {column.iloc[where[0]]}" for name, column in columns.items()
+            )
+            raise DataError(
+                f"The formula's {self.code!r} is {np.asarray(values)[where]} where {inputs}. "
+                "Use a transform that is finite for every row, or set such values to NaN to "
+                "treat them as missing."
+            )
+
+    def _check_row_wise(self, table: UserTable, values: Values) -> None:
+        """Refuse code such as ``x - x.mean()``, which new rows would silently redefine."""
+        first = pd.Series(table[self.variables[0]]).iloc[:1000].reset_index(drop=True)
+        rows = first.dropna().sort_values().index.to_numpy()
+        for probe in (rows[:1], rows[-1:], rows[-50:]):
+            try:
+                same = _same(self.evaluate(table.take(probe)), values.take(probe, axis=0))
+            except (DataError, FormulaError):
+                same = False
+            if not same:
+                raise FormulaError(
+                    f"The value of {self.code!r} in one row depends on the other rows, so "
+                    "predictions would too. Use center() or standardize(), write the constants "
+                    "out, or compute it as a column of the data."
+                )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # patsy's transforms cannot be pickled, so the allowed functions travel by name.
+        stored = {name: vocabulary.encode_binding(value) for name, value in self.bindings.items()}
+        own = {name: self.bindings[name] for name in stored if "supplied" in stored[name]}
+        return _unpickle, (self.code, self.variables, stored, own, self.states, self.inputs)
+
+    def to_dict(self) -> Json:
+        """Return what JSON must hold; refuse code that `from_dict` would refuse."""
+        if self.is_column:
+            return {"column": self.variables[0]}
+        vocabulary.check_allowed(self._resolved[1], self.code)
+        return {
+            "code": self.code,
+            "inputs": self.inputs,
+            "bindings": {
+                name: vocabulary.encode_binding(value) for name, value in self.bindings.items()
+            },
+            "states": self.states,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Json, functions: dict[str, Any]) -> "Expression":
+        """Rebuild an expression, having checked it against the allowed set."""
+        if "column" in stored:
+            return cls.of_column(stored["column"])
+        bindings = _decode_bindings(stored["bindings"], functions)
+        code, inputs = stored["code"], stored["inputs"]
+        expression = cls(code, tuple(inputs), bindings, stored["states"], inputs)
+        try:
+            vocabulary.check_allowed(expression._resolved[1], code)
+        except KeyError as error:
+            raise ModelFileError(
+                f"The formula's {code!r} uses {error}, which is not allowed in a saved model."
+            ) from None
+        return expression
+
+
+def _unpickle(
+    code: str, variables: tuple[str, ...], stored: Json, own: Json, states: list[Json], inputs: Json
+) -> Expression:
+    return Expression(code, variables, _decode_bindings(stored, own), states, inputs)
+
+
+def _decode_bindings(stored: Json, functions: dict[str, Any]) -> dict[str, Any]:
+    return {name: vocabulary.decode_binding(name, stored[name], functions) for name in stored}
+
+
+def _input_type(values: Values) -> Any:
+    if not isinstance(values, pd.Categorical):
+        return "number" if isinstance(values, np.ndarray) else "date"
+    levels = list(count_levels(values))
+    if values.ordered:
+        return levels
+    if any(isinstance(level, str) for level in levels):
+        return "text"
+    return "boolean" if all(isinstance(level, bool) for level in levels) else "number"
+
+
+def _same(first: Values, second: Values) -> bool:
+    present = ~is_missing(second)
+    if not present.any():
+        return bool(is_missing(first).all())
+    ours: Array = np.asarray(first)
+    theirs: Array = np.asarray(second)
+    if ours.shape != theirs.shape:
+        return False
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        tolerance = 1e-6 * np.abs(theirs[present]).max() + 1e-12
+        return np.allclose(ours, theirs, rtol=0, atol=tolerance, equal_nan=True)
+    return np.array_equal(ours[present], theirs[present])

@@ -1,0 +1,1 @@
+"""Reading the user's frame: its types, values and rows."""

@@ -1,0 +1,192 @@
+"""One column's values in a plain form, whatever dtype they came in.
+
+Numbers become float64 with NaN for missing; text, booleans and categoricals become a
+``pandas.Categorical``; dates stay a Series, which only an expression can make use of.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from copulareg._typing import Array
+from copulareg.design.checks.limits import MAX_MAGNITUDE
+from copulareg.exceptions import DataError, UnseenLevelError
+
+Values: TypeAlias = Array | pd.Categorical | pd.Series
+Level: TypeAlias = str | bool | int | float
+
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+_DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
+# A row taken out of a frame holds the categories of pandas.cut as bare intervals.
+_LABELS = (str, int, float, np.integer, np.floating, np.bool_, pd.Interval)
+
+
+def plain(column: pd.Series, name: str) -> Values:
+    """Return a column in its plain form."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return column.array
+    if dtype.kind in "iuf":
+        if isinstance(dtype, np.dtype):
+            return np.asarray(column.to_numpy(), dtype=float)
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if dtype.kind == "b":
+        return _booleans(column)
+    if dtype.kind in "mM":
+        return column
+    if is_declared_factor(column):
+        return _arrow_dictionary(column)
+    if isinstance(dtype, pd.StringDtype):
+        return _text(column)
+    return _objects(column, name)
+
+
+def is_declared_factor(column: pd.Series) -> bool:
+    """Tell whether the column's dtype says that it is categorical."""
+    return isinstance(column.dtype, pd.CategoricalDtype) or (
+        isinstance(column.dtype, pd.ArrowDtype)
+        and str(column.dtype.pyarrow_dtype).startswith("dictionary")
+    )
+
+
+def _booleans(column: pd.Series) -> pd.Categorical:
+    codes = column.to_numpy(dtype=float, na_value=np.nan)
+    return pd.Categorical.from_codes(np.nan_to_num(codes, nan=-1).astype(np.int8), [False, True])
+
+
+def _text(column: pd.Series) -> pd.Categorical:
+    codes, levels = pd.factorize(column, sort=True)
+    return pd.Categorical.from_codes(codes, pd.Index(levels.tolist(), dtype=object))
+
+
+def _arrow_dictionary(column: pd.Series) -> pd.Categorical:
+    import pyarrow
+
+    values = pyarrow.array(column).to_pandas().array
+    # Arrow lists levels as they first appear, which must not decide the outcome that is modelled.
+    return values if values.ordered else values.reorder_categories(values.categories.sort_values())
+
+
+def _objects(column: pd.Series, name: str) -> Values:
+    missing = column.isna().to_numpy()
+    objects = column.to_numpy(dtype=object)
+    present = objects[~missing]
+    content = pd.api.types.infer_dtype(present)
+    if content in _DATES:
+        return column
+    if content in _NUMBERS or content == "boolean":
+        numbers = np.full(len(column), np.nan)
+        numbers[~missing] = present.astype(float)
+        return _booleans(pd.Series(numbers)) if content == "boolean" else numbers
+    if content != "string":
+        for value in present:
+            if not isinstance(value, _LABELS):
+                raise DataError(
+                    f"Column {name!r} holds {type(value).__name__} values such as {value!r}. "
+                    "Convert it to real numbers or text, or leave it out."
+                )
+        objects = np.where(missing, np.array(None), objects.astype(str).astype(object))
+    return _text(pd.Series(objects, dtype=object))
+
+
+def is_missing(values: Values) -> Array:
+    """Return the mask of missing values."""
+    return np.isnan(values) if isinstance(values, np.ndarray) else np.asarray(values.isna())
+
+
+def as_level(value: Any) -> Level:
+    """Return a value as a level that JSON keeps, such that 1 and 1.0 are the same level."""
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value if type(value) in (bool, int, float) else str(value)
+
+
+def as_categorical(values: Values, name: str) -> pd.Categorical:
+    """Return numbers or labels as a categorical."""
+    if isinstance(values, pd.Categorical):
+        return values
+    if isinstance(values, pd.Series):
+        raise date_error(values, name)
+    check_finite(values, name)
+    if (np.abs(values) > 2**53).any():
+        raise DataError(
+            f"Column {name!r} holds codes such as {np.nanmax(np.abs(values)):.0f}, too long to "
+            "tell apart as numbers. Convert it to text with .astype(str)."
+        )
+    return pd.Categorical(values)
+
+
+def count_levels(values: pd.Categorical) -> dict[Level, int]:
+    """Return the number of rows at each declared level, in order."""
+    counts = np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)
+    return dict(zip(map(as_level, values.categories.tolist()), counts[1:].tolist(), strict=True))
+
+
+def level_codes(
+    values: Values, levels: Sequence[Level], name: str, unseen: str = "raise", advice: str = ""
+) -> Array:
+    """Return each value's position among the levels, or -1 where it is missing."""
+    values = as_categorical(values, name)
+    position = {level: code for code, level in enumerate(levels)}
+    found = [as_level(category) for category in values.categories.tolist()]
+    codes = np.array([position.get(level, -2) for level in found] + [-1])[values.codes]
+    unknown = codes == -2
+    if unseen == "raise" and unknown.any():
+        level = found[values.codes[unknown.argmax()]]
+        raise UnseenLevelError(
+            f"Column {name!r} has the level {level!r}, which is not among the model's levels "
+            f"({listing(levels)}). {advice or 'Recode it.'}"
+        )
+    codes[unknown] = -1
+    return codes
+
+
+def as_numbers(values: Values, name: str) -> Array:
+    """Return values that have to be numbers, with booleans as 0 and 1."""
+    if isinstance(values, np.ndarray):
+        return values
+    if is_missing(values).all():
+        return np.full(len(values), np.nan)
+    if isinstance(values, pd.Series):
+        raise date_error(values, name)
+    levels = list(count_levels(values))
+    text = [level for level in levels if isinstance(level, str)]
+    if text:
+        unreadable = pd.to_numeric(pd.Series(text), errors="coerce").isna().to_numpy()
+        raise DataError(
+            f"Column {name!r} must hold numbers, but holds text such as "
+            f"{text[unreadable.argmax()]!r}. Convert it with pandas.to_numeric."
+        )
+    return np.array([*levels, np.nan], dtype=float)[values.codes]
+
+
+def check_finite(numbers: Array, name: str) -> None:
+    """Refuse infinities, and numbers so large that they behave like them."""
+    too_large = (numbers > MAX_MAGNITUDE) | (numbers < -MAX_MAGNITUDE)
+    if too_large.any():
+        value = numbers[too_large][0]
+        cause = "an infinite value" if np.isinf(value) else f"a value beyond {MAX_MAGNITUDE:g}"
+        raise DataError(
+            f"Column {name!r} holds {cause} ({value:g}). Replace it with a number of ordinary "
+            "size, or with NaN to treat it as missing."
+        )
+
+
+def date_error(values: pd.Series, name: str) -> DataError:
+    """Return the error for dates used as if they were numbers or levels."""
+    present = values.dropna()
+    example = present.iloc[0] if len(present) else pd.NaT
+    return DataError(
+        f"Column {name!r} holds dates or durations, such as {example}. Convert it to a number, "
+        f"for example (data[{name!r}] - start).dt.days or data[{name!r}].dt.month, or leave it out."
+    )
+
+
+def listing(items: Sequence[Any], most: int = 6) -> str:
+    """Return the first few items, for a message."""
+    shown = ", ".join(map(repr, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -1,0 +1,167 @@
+"""A fit's components and pair-copulas under the user's names."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.boosting import ensemble
+from copulareg.boosting.trace import Trace
+from copulareg.design import Design
+from copulareg.vines.edge import RESPONSE, Edge
+
+
+@dataclass(frozen=True)
+class PairCopula:
+    """One edge of a component's vine.
+
+    The attributes are the columns of ``pair_copula_table()``, and `density`, which gives the
+    copula density at ``(u, v)`` in the order of `pair`.
+    """
+
+    component: int
+    tree: int
+    pair: tuple[str, ...]
+    given: tuple[str, ...]
+    family: str
+    rotation: int
+    form: str
+    margin: str
+    parameters: dict[str, float]
+    tau: float
+    loglik: float
+    aic: float
+    aic_kind: str
+    t_weights: tuple[float, ...]
+    density: Callable[[Array, Array], Array] = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Component:
+    """One D-vine of the model, which adds ``weight * E[S | covariates] + shift`` to the link.
+
+    Attributes
+    ----------
+    number : int
+        Its place in the model, from 1.
+    covariates : tuple of str
+        Columns of the design, in the vine's order.
+    term : str
+        The formula terms that they come from, joined by ``" * "``.
+    weight, shift : float
+    """
+
+    number: int
+    covariates: tuple[str, ...]
+    term: str
+    weight: float
+    shift: float
+    _owner: "Components" = field(compare=False, repr=False)
+
+    @property
+    def gain(self) -> float:
+        """The rise in the training log-likelihood that it brought."""
+        llf = self._owner.trace().llf
+        return float(llf[self.number] - llf[self.number - 1])
+
+    @property
+    def edges(self) -> tuple[PairCopula, ...]:
+        """Its pair-copulas, tree by tree."""
+        return self._owner.pair_copulas(self.number - 1)
+
+
+class Components(Sequence[Component]):
+    """The components in order; each is made only when it is asked for, as there are thousands."""
+
+    def __init__(
+        self, fitted: Sequence[ensemble.WeightedVine], design: Design, trace: Callable[[], Trace]
+    ) -> None:
+        self._fitted, self._design, self.trace = fitted, design, trace
+
+    def __len__(self) -> int:
+        return len(self._fitted)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} components>"
+
+    def __getitem__(self, position: Any) -> Any:
+        chosen = range(len(self))[position]
+        if isinstance(chosen, range):
+            return tuple(self[m] for m in chosen)
+        fitted = self._fitted[chosen]
+        return Component(
+            number=chosen + 1,
+            covariates=tuple(map(self._name, fitted.covariates)),
+            term=term_label(self._term(fitted)),
+            weight=fitted.weight,
+            shift=fitted.shift,
+            _owner=self,
+        )
+
+    def _name(self, variable: int) -> str:
+        design = self._design
+        return design.response_name if variable == RESPONSE else design.columns[variable].name
+
+    def _term(self, fitted: ensemble.WeightedVine) -> tuple[str, ...]:
+        # Columns come in the formula's order.
+        return tuple(dict.fromkeys(self._design.columns[j].term for j in sorted(fitted.covariates)))
+
+    def grouping(self) -> tuple[list[tuple[str, ...]], Array]:
+        """Return the distinct sets of formula terms, and each component's position among them."""
+        positions: dict[tuple[str, ...], int] = {}
+        groups = [positions.setdefault(self._term(one), len(positions)) for one in self._fitted]
+        return list(positions), np.array(groups, dtype=np.int64)
+
+    def pair_copulas(self, m: int) -> tuple[PairCopula, ...]:
+        """Return the edges of the component at position m."""
+        return tuple(
+            PairCopula(
+                component=m + 1,
+                tree=edge.tree,
+                pair=tuple(map(self._name, edge.pair)),
+                given=tuple(map(self._name, edge.given)),
+                family=edge.family,
+                rotation=int(edge.rotation),
+                form=edge.form,
+                margin=edge.margin,
+                parameters=dict(edge.parameters),
+                tau=edge.tau,
+                loglik=(loglik := self._loglik(m, edge)),
+                aic=2 * len(edge.parameters) - 2 * loglik,
+                aic_kind="conditional" if edge.loglik is None else "copula",
+                t_weights=edge.t_weights,
+                density=edge.density,
+            )
+            for edge in self._fitted[m].edges()
+        )
+
+    def _loglik(self, m: int, edge: Edge) -> float:
+        if edge.loglik is not None:
+            return edge.loglik
+        gains = self.trace().edge_gains[m]
+        assert gains is not None
+        return float(gains[edge.tree - 1])
+
+    def gain_by_column(self) -> Array:
+        """Share each component's gain among its covariates, as their response edges earned it."""
+        totals = np.zeros(len(self._design.columns))
+        for m, gain in enumerate(np.diff(self.trace().llf)):
+            fitted = self._fitted[m]
+            earned = dict.fromkeys(fitted.covariates, 0.0)
+            for edge in fitted.edges() if len(earned) > 1 else ():
+                if RESPONSE in edge.pair:
+                    # An edge that varies with the covariates before it is their work too.
+                    earners = [max(edge.pair), *(edge.given if "varying" in edge.form else ())]
+                    for column in earners:
+                        earned[column] += max(self._loglik(m, edge), 0.0) / len(earners)
+            whole = sum(earned.values())
+            for column, part in earned.items():
+                totals[column] += gain * (part / whole if whole > 0 else 1 / len(earned))
+        return totals
+
+
+def term_label(terms: tuple[str, ...]) -> str:
+    """Return the name of a set of formula terms; as in a formula, * admits their interaction."""
+    return " * ".join(terms)

@@ -1,0 +1,92 @@
+"""What a set of bootstrap refits says about effects, importance and predictions."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import checked_keywords
+from copulareg._typing import Array
+from copulareg.fitted.boost import BoostResults
+from copulareg.inference.dependence import partial_dependence
+from copulareg.inference.margeff import MarginalEffects
+from copulareg.inference.prediction import PredictionResults, Request
+from copulareg.inference.refits import Refits, check_alpha
+
+
+class BootstrapResults:
+    """A model's bootstrap refits, as ``bootstrap`` returns them. ``len`` gives their number."""
+
+    def __init__(self, results: BoostResults, refits: Refits) -> None:
+        self._results, self._refits = results, refits
+
+    def __len__(self) -> int:
+        return len(self._refits)
+
+    def __repr__(self) -> str:
+        unit = "rows" if self._refits.resampler.groups is None else "groups"
+        return f"<BootstrapResults: {len(self)} refits to resampled {unit}>"
+
+    @checked_keywords
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: Mapping[str, Any] | None = None,
+        *,
+        variables: str | Sequence[str] | None = None,
+        reference: Mapping[str, Any] | None = None,
+    ) -> MarginalEffects:
+        """Return `CopulaBoostResults.get_margeff`, with intervals from these refits."""
+        return MarginalEffects(
+            self._results, lambda: self._refits, at, method, atexog, variables, reference
+        )
+
+    @checked_keywords
+    def partial_dependence(
+        self,
+        term: str | Sequence[str],
+        which: str = "mean",
+        grid: Any = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return `CopulaBoostResults.partial_dependence` with pointwise ci_lower and ci_upper."""
+        return partial_dependence(self._results, term, which, grid, lambda: self._refits, alpha)
+
+    @checked_keywords
+    def get_prediction(
+        self,
+        new: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        var_weights: Any = None,
+        unseen: str = "raise",
+    ) -> PredictionResults:
+        """Return `CopulaBoostResults.get_prediction`, with intervals from these refits."""
+        request = Request(self._results, new, offset, exposure, var_weights, unseen)
+        return PredictionResults(self._results, self._refits, request)
+
+    def importance(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each formula term's importance, with std_err, ci_lower and ci_upper.
+
+        Importance describes a fit and not the population, so the interval shows how far it would
+        move in another sample. It is no test: a useless term's importance is above zero too.
+        """
+        check_alpha(alpha)
+        own = self._results.importance()
+        order = pd.Index(self._results._design.terms).unique().get_indexer(own.index)
+        error = self._refits.standard_error(self._importances[:, order])
+        lower, upper = np.clip(self._refits.interval(own.to_numpy(), error, alpha), 0, 1)
+        return own.to_frame().assign(std_err=error, ci_lower=lower, ci_upper=upper)
+
+    @cached_property
+    def _importances(self) -> Array:
+        """Refits by terms, in the formula's order."""
+        refits, terms = self._refits, list(dict.fromkeys(self._results._design.terms))
+        rows = []
+        for number, fit in enumerate(refits.fits):
+            sample = refits.resampler.weighted(refits.frequencies(number))
+            rows.append(self._results._with_fit(fit, sample).importance().loc[terms].to_numpy())
+        return np.array(rows)

@@ -1,0 +1,131 @@
+"""Average slopes and contrasts of the user's variables, for any number of predictors at once."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.design.design import Design
+from copulareg.inference.population import Population
+from copulareg.inference.predictor import Predictor
+from copulareg.losses import Loss
+from copulareg.reporting.labels import Names
+
+# At 500 rows: half the width of a finite difference, in standard deviations, and the share of the
+# rows at each end that it stays clear of. The fit has steep ramps and is least sure at the ends.
+_STEP = 0.25
+_TAIL = 0.02
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """A variable moved from `before` to `after`: one value, or one for each row.
+
+    Attributes
+    ----------
+    distance : ndarray or None
+        How far each row moves, NaN where it cannot; None between levels of a factor.
+    """
+
+    label: str
+    variable: str
+    before: Any
+    after: Any
+    distance: Array | None = None
+
+
+def contrasts(
+    population: Population, names: Sequence[str], reference: Mapping[str, Any]
+) -> Iterator[Contrast]:
+    """Yield a slope for each numeric variable, and each other level against a reference."""
+    for name in names:
+        variable = population.design.variables[name]
+        if variable.is_numeric and variable.kind != "factor" and name not in reference:
+            before, after = _neighbours(population, name)
+            distance = np.where(after > before, after - before, np.nan)
+            if not np.isnan(distance).all():
+                yield Contrast(name, name, before, after, distance)
+            continue
+        base = reference[name] if name in reference else _first_level(population.design, name)
+        for level in variable.levels or ():
+            if level != base:
+                label = Names(name, "[", str(level), " vs ", str(base), "]")
+                yield Contrast(label, name, base, level)
+
+
+def _neighbours(population: Population, name: str) -> tuple[Array, Array]:
+    """Return the values either side of each row's, inside the training range."""
+    values = population.frame[name].to_numpy(dtype=float)
+    if (levels := population.design.variables[name].levels) is not None:
+        steps = np.array(levels, dtype=float)
+        places = np.searchsorted(steps, values) - 1, np.searchsorted(steps, values, side="right")
+        before, after = (steps[np.clip(place, 0, len(steps) - 1)] for place in places)
+        return np.where(np.isnan(values), np.nan, before), np.where(np.isnan(values), np.nan, after)
+    observed, weights = population.observed(name)
+    # Both shrink with more rows, so that their bias stays a small part of the standard error.
+    fineness = 500 / np.clip(weights.sum(), 200, 100_000)
+    tail = _TAIL * fineness**0.5
+    low, lower, upper, high = population.quantiles(name, [tail, 0.1587, 0.8413, 1 - tail])
+    if low == high:
+        low, high = observed.min(), observed.max()
+    step = min(_STEP * fineness**0.25 * ((upper - lower) or (high - low)), high - low) / 2
+    centre = np.clip(values, low + step, high - step)
+    return np.maximum(centre - step, low), np.minimum(centre + step, high)
+
+
+def _first_level(design: Design, name: str) -> Any:
+    """Return the reference that the formula's treatment coding names, else the first level."""
+    levels = design.variables[name].levels or (None,)
+    for factor in design.factors:
+        if factor.expression.is_column and factor.expression.name == name and factor.levels:
+            coding = factor.contrast or [[1]] * len(factor.levels)
+            uncoded = [
+                level for level, row in zip(factor.levels, coding, strict=True) if not any(row)
+            ]
+            return next(level for level in (*uncoded, *factor.levels, *levels) if level in levels)
+    return levels[0]
+
+
+def average_effects(
+    population: Population,
+    loss: Loss,
+    moves: Sequence[Contrast],
+    method: str,
+    predictors: Sequence[Predictor],
+    weights: Sequence[Array],
+) -> tuple[Array, Array]:
+    """Return the effects by `method`, and on the link scale: predictors by contrasts, each."""
+    effects, on_link = np.full((2, len(predictors), len(moves)), np.nan)
+    etas = [predictor.linear(population.x) + population.offset for predictor in predictors]
+    for k, move in enumerate(moves):
+        columns = population.columns([move.variable])
+        moved = [population.design_with({move.variable: to}) for to in (move.before, move.after)]
+        stacked = np.asfortranarray(np.concatenate([population.x, *moved]))
+        distance = np.ones(len(population.x)) if move.distance is None else move.distance
+        multiplier = 1 / distance
+        if method.endswith("ex") and move.distance is not None:
+            multiplier = multiplier * population.frame[move.variable].to_numpy(dtype=float)
+        rows = ~np.isnan(distance)
+        for b, predictor in enumerate(predictors):
+            if not (weight := weights[b][rows]).any():
+                continue
+            own, *others = predictor.part(stacked, columns).reshape(3, -1)
+            before, after = (etas[b] + (other - own) for other in others)
+            change = _outcome(loss, after, method) - _outcome(loss, before, method)
+            effects[b, k] = np.average((change * multiplier)[rows], weights=weight)
+            on_link[b, k] = np.average(((others[1] - others[0]) / distance)[rows], weights=weight)
+    return effects, on_link
+
+
+def _outcome(loss: Loss, eta: Array, method: str) -> Array:
+    mean = loss.mean(eta)
+    if not method.startswith("ey"):
+        return mean
+    if (mean <= 0).any():
+        raise ValueError(
+            f"method={method!r} takes the logarithm of the mean, which is not positive in every "
+            "row. Use 'dydx' or 'dyex', or a log link."
+        )
+    return np.log(mean)

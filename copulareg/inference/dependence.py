@@ -1,0 +1,117 @@
+"""Partial dependence: the average prediction with one or two variables set to given values."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import check_choice, check_count
+from copulareg._typing import Array
+from copulareg.exceptions import DataError
+from copulareg.fitted.boost import BoostResults
+from copulareg.inference.population import Population, find_variables
+from copulareg.inference.predictor import Predictor
+from copulareg.inference.refits import Refits, check_alpha, on_mean_scale
+from copulareg.losses import Loss
+
+# By the number of variables.
+_GRID_POINTS = {1: 50, 2: 20}
+_MAX_ROWS = {1: 2000, 2: 500}
+_BATCH_CELLS = 2_000_000
+
+
+def partial_dependence(
+    results: BoostResults,
+    term: str | Sequence[str],
+    which: str,
+    grid: Any,
+    get_refits: Callable[[], Refits] | None = None,
+    alpha: float = 0.05,
+) -> pd.DataFrame:
+    """Return the partial dependence on a grid and, given refits, its pointwise intervals."""
+    check_choice("which", which, ("mean", "linear"))
+    check_alpha(alpha)
+    names = find_variables(results._design, term)
+    if len(names) not in (1, 2):
+        raise ValueError(f"Partial dependence takes one variable or a pair, not {names}.")
+    population = Population.of(results._design, results._data, _MAX_ROWS[len(names)])
+    axes = _axes(population, names, grid)
+    refits = None if get_refits is None else get_refits()
+    predictors = [Predictor(results._fit.ensemble)]
+    if refits is not None:
+        predictors += [each.pointwise for each in (refits.centre, *refits.corrected)]
+    loss = results._loss
+    curves = _averages(population, loss if which == "mean" else None, names, axes, predictors)
+
+    index = pd.MultiIndex.from_product(axes, names=names)
+    frame = pd.DataFrame(
+        {which: curves[0]}, index if len(names) == 2 else index.get_level_values(0)
+    )
+    if refits is not None:
+        # Limits are set on the link scale, which keeps a mean's inside the family's range.
+        centre, *replicates = curves[1:] if which == "linear" else loss.family.link(curves[1:])
+        lower, upper = refits.interval(centre, refits.standard_error(np.array(replicates)), alpha)
+        if which == "mean":
+            lower, upper = on_mean_scale(loss, lower, upper, curves[0])
+        frame["ci_lower"] = np.minimum(lower, curves[0])
+        frame["ci_upper"] = np.maximum(upper, curves[0])
+    return frame
+
+
+def _axes(population: Population, names: list[str], grid: Any) -> list[list[Any]]:
+    if not isinstance(grid, Mapping):
+        if len(names) == 2 and np.ndim(grid):
+            raise TypeError("For a pair, grid must be an int or a dict from variable to values.")
+        grid = dict.fromkeys(names, grid)
+    if unknown := [name for name in grid if name not in names]:
+        raise DataError(f"grid names {unknown[0]!r}, but the variables are {names}.")
+    axes = []
+    for name in names:
+        asked = _GRID_POINTS[len(names)] if grid.get(name) is None else grid[name]
+        if np.ndim(asked):
+            axis = pd.Series(asked, dtype=object).tolist()
+            if not axis:
+                raise DataError(f"grid has no values for {name!r}.")
+            for value in axis:
+                population.check_value(name, value)
+        else:
+            check_count("grid", asked, 2)
+            axis = list(population.design.variables[name].levels or _span(population, name, asked))
+        axes.append(axis)
+    return axes
+
+
+def _span(population: Population, name: str, n_points: int) -> Array:
+    """Return even steps over the variable's range, less its outermost hundredths."""
+    low, high = population.quantiles(name, [0.01, 0.99])
+    if low == high:
+        values, _ = population.observed(name)
+        low, high = values.min(), values.max()
+    return np.linspace(low, high, n_points)
+
+
+def _averages(
+    population: Population,
+    loss: Loss | None,
+    names: list[str],
+    axes: list[list[Any]],
+    predictors: list[Predictor],
+) -> Array:
+    """Return predictors by grid points: averages of the mean or, without a loss, on the link."""
+    columns, x = population.columns(names), population.x
+    rests = [p.linear(x) - p.part(x, columns) + population.offset for p in predictors]
+    points = [dict(zip(names, point, strict=True)) for point in product(*axes)]
+    averages = np.empty((len(predictors), len(points)))
+    size = max(_BATCH_CELLS // x.size, 1)
+    for start in range(0, len(points), size):
+        batch = slice(start, start + size)
+        stacked = np.asfortranarray(
+            np.concatenate(list(map(population.design_with, points[batch])))
+        )
+        for row, predictor, rest in zip(averages, predictors, rests, strict=True):
+            eta = predictor.part(stacked, columns).reshape(-1, len(x)) + rest
+            values = eta if loss is None else loss.mean(eta.ravel()).reshape(eta.shape)
+            row[batch] = np.average(values, axis=1, weights=population.weights)
+    return averages

@@ -1,0 +1,74 @@
+"""How far the effect of one variable depends on another, on the link scale."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from copulareg._typing import Array
+from copulareg.fitted.boost import BoostResults
+from copulareg.inference.population import Population, find_variables
+from copulareg.inference.predictor import Predictor
+
+_MAX_ROWS = 2000
+
+
+def interaction_strength(
+    results: BoostResults, variables: str | Sequence[str] | None
+) -> pd.DataFrame:
+    """Return the total interaction of each pair that shares a component, strongest first.
+
+    Each row takes another row's value of the first variable, of the second, and of both. The
+    double difference of the four predictions is zero where the two effects add, and a quarter of
+    its mean square is the variance of all interactions that hold both variables.
+    """
+    population = Population.of(results._design, results._data, _MAX_ROWS)
+    predictor = Predictor(results._fit.ensemble)
+    names = list(population.columns_of)
+    if variables is not None:
+        names = find_variables(results._design, variables)
+    uses = {name: predictor.uses(population.columns_of[name]) for name in names}
+    pairs = [
+        (first, second)
+        for first, second in combinations([name for name in names if uses[name].any()], 2)
+        if (uses[first] & uses[second]).any()
+    ]
+    weights, x = population.weights, population.x
+    # Several donors for each row of a small table, to keep the Monte Carlo error down.
+    n_donors = max(_MAX_ROWS // len(x), 1)
+    rng = np.random.default_rng(0)
+    donors = rng.choice(len(x), (2, n_donors, len(x)), p=weights / weights.sum())
+    squares = np.zeros(len(pairs))
+    for k, (first, second) in enumerate(pairs):
+        designs = np.concatenate(
+            [_corners(population, first, second, *rows) for rows in zip(*donors, strict=True)]
+        )
+        etas = predictor.of_components(designs, uses[first] & uses[second])
+        differences = np.array([1, -1, -1, 1]) @ etas.reshape(n_donors, 4, len(x))
+        squares[k] = np.average((differences**2).mean(axis=0), weights=weights) / 4
+    eta = predictor.linear(x)
+    variance = np.average((eta - np.average(eta, weights=weights)) ** 2, weights=weights)
+    index = pd.MultiIndex.from_arrays(
+        [[pair[side] for pair in pairs] for side in (0, 1)], names=["first", "second"]
+    )
+    frame = pd.DataFrame({"strength": np.sqrt(squares), "share": squares / (variance or 1)}, index)
+    return frame.sort_values("strength", ascending=False, kind="stable")
+
+
+def _corners(
+    population: Population, first: str, second: str, first_rows: Array, second_rows: Array
+) -> Array:
+    """Stack the design as it is, with the first variable swapped, the second, and both."""
+    swaps = {first: first_rows, second: second_rows}
+    columns = population.design.columns
+    if any(len(columns[j].variables) > 1 for j in population.columns([first, second])):
+        values = {name: population.frame[name].array[rows] for name, rows in swaps.items()}
+        settings = [{first: values[first]}, {second: values[second]}, values]
+        return np.concatenate([population.x, *map(population.design_with, settings)])
+    corners = np.repeat(population.x[None], 4, axis=0)
+    for (name, rows), places in zip(swaps.items(), ((1, 3), (2, 3)), strict=True):
+        own = population.columns_of[name]
+        for place in places:
+            corners[place][:, own] = population.x[:, own][rows]
+    return np.concatenate(corners)

@@ -1,0 +1,63 @@
+"""Prediction intervals for a new observation, calibrated on rows that the fit did not see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from copulareg._typing import Array
+from copulareg.losses import Loss
+from copulareg.losses.distribution import SCORE_LIMIT
+from copulareg.sample import Sample
+
+
+@dataclass(frozen=True)
+class HeldOutErrors:
+    """How far responses fell from predictions made without them.
+
+    The errors include the model's own, and their tails replace the family's where the two differ.
+    """
+
+    loss: Loss
+    scale: float
+    scores: Array | None
+    pearson: Array
+    frequencies: Array
+    support: tuple[float, float]
+
+    @classmethod
+    def of(cls, loss: Loss, sample: Sample, eta: Array) -> "HeldOutErrors":
+        """Measure the errors; `eta` is NaN for rows that were never held out."""
+        rows = np.flatnonzero(np.isfinite(eta))
+        sample, eta = sample.take(rows), eta[rows]
+        mu, scale = loss.mean(eta), loss.scale(sample, eta)
+        law = loss.observed_distribution(sample, mu, scale)
+        scores = (
+            None
+            if law is None
+            else law.normal_scores(sample.y, np.random.default_rng([len(rows), 1]))
+        )
+        variance = scale * loss.variance(mu) / (sample.var_weights * sample.trials)
+        pearson = (sample.y - mu) / np.sqrt(variance)
+        return cls(loss, scale, scores, pearson, sample.freq_weights, loss.support(sample))
+
+    def quantile(self, level: float, mu: Array, weights: Array) -> Array:
+        """Return a quantile of new observations with the given means and variance weights."""
+        law = self.loss.distribution(mu, self.scale, weights)
+        if law is not None and self.scores is not None:
+            score = self._error_quantile(self.scores, level)
+            if abs(score) < SCORE_LIMIT:
+                return law.quantile(score)
+        # The family has no distribution, or one far too narrow: only its variance is used.
+        spread = np.sqrt(self.scale * self.loss.variance(mu) / weights)
+        return np.clip(mu + self._error_quantile(self.pearson, level) * spread, *self.support)
+
+    def _error_quantile(self, errors: Array, level: float) -> float:
+        """Take the level's place among n + 1 errors; beyond the sample, trust the family."""
+        order = np.argsort(errors)
+        errors, counts = errors[order], self.frequencies[order]
+        counts = counts / min(counts.mean(), 1.0)
+        levels = (np.cumsum(counts) - (counts - 1) / 2) / (counts.sum() + 1)
+        nominal = ndtri(level)
+        beyond = min(errors[0], nominal), max(errors[-1], nominal)
+        return float(np.interp(level, levels, errors, *beyond))

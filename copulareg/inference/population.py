@@ -1,0 +1,157 @@
+"""The rows that effects are averaged over, and their design with some variables set otherwise."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import did_you_mean
+from copulareg._typing import Array
+from copulareg.design.design import Design
+from copulareg.design.reading.values import as_level, listing
+from copulareg.design.training import TrainingData
+from copulareg.exceptions import DataError
+
+_MAX_CELLS = 1_000_000
+_WITHOUT_EFFECT = {"date": "a date", "text": "free text"}
+
+
+class UndefinedEffectError(DataError):
+    """Moving a variable took an expression such as ``np.log(end - start)`` out of its domain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Training rows, or a fixed random choice of them, in the user's variables and as a design.
+
+    Attributes
+    ----------
+    rows : ndarray
+        Their positions among the training rows.
+    """
+
+    design: Design
+    data: TrainingData
+    rows: Array
+    frame: pd.DataFrame
+    x: Array
+
+    @classmethod
+    def of(cls, design: Design, data: TrainingData, max_rows: int) -> "Population":
+        """Take at most `max_rows` rows, and fewer from a very wide design."""
+        n_rows, n_columns = data.sample.x.shape
+        size = min(max_rows, max(_MAX_CELLS // max(n_columns, 1), 500))
+        rows = np.arange(n_rows)
+        if n_rows > size:
+            rows = np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False))
+        frame = data.frame.iloc[rows].reset_index(drop=True)
+        return cls(design, data, rows, frame, np.asfortranarray(data.sample.x[rows]))
+
+    @property
+    def offset(self) -> Array:
+        """The rows' own offsets."""
+        return self.data.sample.offset[self.rows]
+
+    @property
+    def weights(self) -> Array:
+        """The rows' frequencies."""
+        return self.data.sample.freq_weights[self.rows]
+
+    @cached_property
+    def columns_of(self) -> dict[str, list[int]]:
+        """The design columns of each variable that can have an effect, in the formula's order."""
+        return variable_columns(self.design)
+
+    def columns(self, names: Sequence[str]) -> Array:
+        """Return the design columns that any of the variables enter."""
+        return np.unique([j for name in names for j in self.columns_of[name]])
+
+    def design_with(self, values: Mapping[str, Any]) -> Array:
+        """Return the design with variables set to one value, or to one for each row."""
+        numbers = self.columns(list(values))
+        changed = replace(self.design, columns=tuple(self.design.columns[j] for j in numbers))
+        needed = dict.fromkeys(name for column in changed.columns for name in column.variables)
+        frame = {
+            name: self._column(name, values[name]) if name in values else self.frame[name]
+            for name in needed
+        }
+        x = self.x.copy(order="F")
+        try:
+            x[:, numbers] = changed.matrix(pd.DataFrame(frame))[0]
+        except DataError as error:
+            raise UndefinedEffectError(
+                f"An effect of {listing(list(values))} needs predictions at other values than the "
+                f"rows' own, and there the formula fails. {str(error).partition('. ')[0]}. Make "
+                "that expression a column of the data, and take the effect of the column."
+            ) from error
+        return x
+
+    def at(self, values: Mapping[str, Any]) -> "Population":
+        """Return the same rows with some variables fixed."""
+        if not values:
+            return self
+        frame = self.frame.copy()
+        for name, value in values.items():
+            frame[name] = self._column(name, value)
+        return replace(self, frame=frame, x=self.design_with(values))
+
+    def _column(self, name: str, value: Any) -> Any:
+        """Return the values in the variable's own type, which its expressions may rely on."""
+        if np.ndim(value):
+            return value
+        dtype = self.frame[name].dtype
+        if isinstance(dtype, pd.CategoricalDtype):
+            code = list(map(as_level, dtype.categories.tolist())).index(value)
+            return pd.Categorical.from_codes(np.full(len(self.frame), code), dtype=dtype)
+        return np.full(len(self.frame), float(value))
+
+    def observed(self, name: str) -> tuple[Array, Array]:
+        """Return a numeric variable's values in all training rows, and their frequencies."""
+        values = self.data.frame[name].to_numpy(dtype=float)
+        present = ~np.isnan(values)
+        return values[present], self.data.sample.freq_weights[present]
+
+    def quantiles(self, name: str, levels: Sequence[float]) -> Array:
+        """Return quantiles of a numeric variable in all training rows."""
+        values, weights = self.observed(name)
+        return np.quantile(values, levels, weights=weights, method="inverted_cdf")
+
+    def check_value(self, name: str, value: Any) -> None:
+        """Refuse a value that the variable cannot take."""
+        variable = self.design.variables[name]
+        if variable.levels is not None and (variable.kind == "factor" or not variable.is_numeric):
+            if value not in variable.levels:
+                raise DataError(f"{name!r} has no level {value!r}; it has {list(variable.levels)}.")
+        elif not isinstance(value, int | float | np.number) or not np.isfinite(value):
+            raise DataError(f"{name!r} is numeric, so it needs a finite number, not {value!r}.")
+
+
+def variable_columns(design: Design) -> dict[str, list[int]]:
+    """Return the design columns of each variable, dates and free text aside."""
+    columns: dict[str, list[int]] = {}
+    for j, column in enumerate(design.columns):
+        for name in column.variables:
+            if design.variables[name].kind not in _WITHOUT_EFFECT:
+                columns.setdefault(name, []).append(j)
+    return columns
+
+
+def find_variables(design: Design, asked: str | Sequence[str]) -> list[str]:
+    """Return the user's variables behind names of variables, formula terms or ``"a * b"``."""
+    known = variable_columns(design)
+    of_term = {column.term: column.variables for column in design.columns}
+    names: list[str] = []
+    for name in [asked] if isinstance(asked, str) else map(str, asked):
+        parts = [name] if name in known or name in of_term else name.split(" * ")
+        for part in parts:
+            names += [part] if part in known else of_term.get(part, [part])
+    for name in names:
+        if name in design.variables and name not in known:
+            cause = _WITHOUT_EFFECT.get(design.variables[name].kind, "constant or a duplicate")
+            raise DataError(f"{name!r} has no effect of its own to show: it is {cause}.")
+        if name not in known:
+            raise DataError(f"The model has no variable {name!r}.{did_you_mean(name, known)}")
+    return list(dict.fromkeys(names))

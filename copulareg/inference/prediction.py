@@ -1,0 +1,119 @@
+"""Predictions with intervals, in the manner of statsmodels' ``get_prediction``."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._typing import Array
+from copulareg.design.new_rows import TrainingRows
+from copulareg.exceptions import DataError
+from copulareg.fitted.boost import BoostResults
+from copulareg.inference.observation import HeldOutErrors
+from copulareg.inference.refits import Refits, check_alpha, on_mean_scale
+
+_BATCH_ROWS = 20_000
+_FEWEST_HELD_OUT = 5
+
+
+class Request:
+    """The rows to predict, checked before any refit is paid for."""
+
+    def __init__(
+        self,
+        results: BoostResults,
+        new: Any,
+        offset: Any,
+        exposure: Any,
+        var_weights: Any,
+        unseen: str,
+    ) -> None:
+        self.data = results._data
+        self.rows, self.offset = results._rows(new, offset, exposure, unseen)
+        if isinstance(self.rows, TrainingRows):
+            if var_weights is not None:
+                raise ValueError("var_weights belong to new rows: pass those rows too.")
+            sample = self.data.sample
+            self.index, self.weights = self.data.index, sample.trials * sample.var_weights
+            return
+        self.index = self.rows.index
+        self.weights = self.rows.per_row(1 if var_weights is None else var_weights, "var_weights")
+        if (self.weights <= 0).any():
+            raise DataError(f"var_weights must be positive, but holds {np.nanmin(self.weights):g}.")
+
+
+class PredictionResults:
+    """Predicted means with their uncertainty, as ``get_prediction`` returns them.
+
+    Attributes
+    ----------
+    predicted_mean, predicted : Series
+        What ``predict`` gives.
+    se_mean, se : Series
+        The standard deviation of the mean over the corrected refits.
+    """
+
+    def __init__(self, results: BoostResults, refits: Refits, request: Request) -> None:
+        loss, ensemble = results._loss, results._fit.ensemble
+
+        def describe(x: Array, offset: Array) -> Array:
+            columns = np.empty((len(x), 4))
+            for start in range(0, len(x), _BATCH_ROWS):
+                rows = slice(start, start + _BATCH_ROWS)
+                etas = [each.pointwise.linear(x[rows]) + offset[rows] for each in refits.corrected]
+                columns[rows, 0] = loss.mean(ensemble.predict(x[rows]) + offset[rows])
+                columns[rows, 1] = refits.standard_error(np.array([loss.mean(e) for e in etas]))
+                columns[rows, 2] = refits.centre.pointwise.linear(x[rows]) + offset[rows]
+                columns[rows, 3] = refits.standard_error(np.array(etas))
+            return columns
+
+        described = request.rows.map(describe, request.offset)
+        self._mean, se_mean, self._centre, self._error = described.T
+        self._refits, self._loss = refits, loss
+        self._index, self._weights = request.index, request.weights
+        self._held_out = HeldOutErrors.of(loss, request.data.sample, _held_out(results, refits))
+        self.predicted = self.predicted_mean = pd.Series(self._mean, self._index, name="mean")
+        self.se = self.se_mean = pd.Series(se_mean, self._index, name="mean_se")
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals at the level ``1 - alpha``, in the columns lower and upper.
+
+        They are for the mean or, with ``obs=True``, for a new observation.
+        """
+        check_alpha(alpha)
+        limits = np.full((len(self._mean), 2), np.nan)
+        rows = ~np.isnan(self._mean + self._weights if obs else self._mean)
+        mean = self._mean[rows]
+        ends = self._refits.interval(self._centre[rows], self._error[rows], alpha)
+        lower, upper = on_mean_scale(self._loss, *ends, mean)
+        if obs:
+            low, high = (
+                self._held_out.quantile(level, mean, self._weights[rows])
+                for level in (alpha / 2, 1 - alpha / 2)
+            )
+            if self._loss.has_dispersion:
+                # Held-out errors are an average over rows; some rows are far less sure.
+                low, high = np.minimum(low, lower), np.maximum(high, upper)
+            lower, upper = low, high
+        limits[rows] = np.column_stack([lower, upper])
+        return pd.DataFrame(limits, self._index, ["lower", "upper"])
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return mean, mean_se, mean_ci_lower, mean_ci_upper, obs_ci_lower and obs_ci_upper."""
+        columns = {"mean": self._mean, "mean_se": self.se_mean.to_numpy()}
+        for prefix, obs in (("mean", False), ("obs", True)):
+            for end, values in self.conf_int(obs, alpha).items():
+                columns[f"{prefix}_ci_{end}"] = values.to_numpy()
+        return pd.DataFrame(columns, self._index)
+
+
+def _held_out(results: BoostResults, refits: Refits) -> Array:
+    """Return the training rows' linear predictors from fits that saw neither row nor group."""
+    held_out = results._fit.held_out
+    if held_out is not None and refits.resampler.groups is results._groups:
+        return held_out
+    out_of_bag = refits.out_of_bag()
+    if np.isfinite(out_of_bag).sum() >= _FEWEST_HELD_OUT:
+        return out_of_bag
+    # Rows with large frequencies are in every resample, and then there is little to overfit.
+    return results._eta

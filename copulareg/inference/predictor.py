@@ -1,0 +1,172 @@
+"""A fitted linear predictor, with or without the correction that undoes its shrinkage.
+
+Boosting stops early, so its effects lean towards zero, in every bootstrap refit as in the fit
+itself. The correction is a GLM on the design's columns with the fit as its offset. It makes the
+residuals orthogonal to each covariate, which removes the leading bias of an average effect. At a
+single point the shrinkage of curves and interactions counts too, so there the GLM also rescales
+the fit, at the price of more variance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.boosting.ensemble import Ensemble
+from copulareg.losses import Loss
+from copulareg.sample import Sample
+
+_RIDGE_ROWS = 1.0
+_ROWS_PER_PARAMETER = 5
+
+
+@dataclass(frozen=True)
+class Standardiser:
+    """Centres and scales the design, and holds it within the range of the training rows."""
+
+    low: Array
+    high: Array
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Standardiser":
+        """Learn from the training rows. A wild value is pulled in, so that it cannot rule."""
+        least, lower, upper, most = np.quantile(sample.x, [0, 0.01, 0.99, 1], axis=0)
+        reach = np.where(upper > lower, 3 * (upper - lower), np.inf)
+        low, high = np.maximum(least, lower - reach), np.minimum(most, upper + reach)
+        span = np.where(high > low, high - low, 1.0)
+        unit = (np.clip(sample.x, low, high) - low) / span
+        centre = np.average(unit, axis=0, weights=sample.freq_weights)
+        deviation = np.sqrt(np.average((unit - centre) ** 2, axis=0, weights=sample.freq_weights))
+        # A rare level's small deviation would free its coefficient from the ridge.
+        is_indicator = ((unit == 0) | (unit == 1)).all(axis=0)
+        return cls(low, high, low + span * centre, span * np.where(is_indicator, 0.5, deviation))
+
+    def __call__(self, x: Array, columns: Array | slice = slice(None)) -> Array:
+        held = np.clip(x[:, columns], self.low[columns], self.high[columns])
+        return (held - self.centre[columns]) / self.spread[columns]
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A GLM's constant, slopes on the standardised columns, and multiplier of the fit."""
+
+    standardise: Standardiser
+    constant: float
+    slopes: Array
+    multiplier: float = 1.0
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """An ensemble and, optionally, its correction. Neither includes an offset."""
+
+    ensemble: Ensemble
+    correction: Correction | None = None
+
+    @cached_property
+    def covariates(self) -> Array:
+        """Each component's design columns in a row, padded with -1."""
+        sets = [component.covariates for component in self.ensemble.components]
+        width = max(map(len, sets), default=1)
+        padded = [(*columns, *[-1] * (width - len(columns))) for columns in sets]
+        return np.array(padded, dtype=int).reshape(len(sets), width)
+
+    def uses(self, columns: Sequence[int] | Array) -> Array:
+        """Return the mask of the components that hold any of the columns."""
+        return np.asarray(np.isin(self.covariates, columns).any(axis=1))
+
+    def linear(self, x: Array) -> Array:
+        """Return the linear predictor."""
+        eta = self.ensemble.predict(x)
+        if (correction := self.correction) is None:
+            return eta
+        linear = correction.constant + correction.standardise(x) @ correction.slopes
+        return correction.multiplier * eta + linear
+
+    def of_components(self, x: Array, chosen: Array) -> Array:
+        """Return the sum of the components in a mask."""
+        if not chosen.any():
+            return np.zeros(len(x))
+        return self.ensemble.grouped(x, np.where(chosen, 0, -1), 1)[:, 0]
+
+    def part(self, x: Array, columns: Array) -> Array:
+        """Return the part of the linear predictor that moves with the columns."""
+        eta = self.of_components(x, self.uses(columns))
+        if (correction := self.correction) is None:
+            return eta
+        linear = correction.standardise(x, columns) @ correction.slopes[columns]
+        return correction.multiplier * eta + linear
+
+
+class Corrected(NamedTuple):
+    """One fit, corrected for averages over the rows and for single points."""
+
+    average: Predictor
+    pointwise: Predictor
+
+
+def correct(ensemble: Ensemble, sample: Sample, loss: Loss, standardise: Standardiser) -> Corrected:
+    """Correct an ensemble on the rows that it was fitted to."""
+    fitted = ensemble.predict(sample.x)
+    eta = fitted + sample.offset
+    features = np.column_stack([np.ones(len(sample)), standardise(sample.x)])
+    _, null_weights = loss.derivatives(sample, ensemble.start + sample.offset)
+    row_weight = null_weights.sum() / max(sample.freq_weights.sum(), len(sample))
+    penalty = np.full(features.shape[1], row_weight * _ridge_rows(features, sample, loss))
+    penalty[0] = 1e-8 * row_weight
+    beta = _ridge_glm(features, penalty, sample, eta, loss)
+    average = Predictor(ensemble, Correction(standardise, beta[0], beta[1:]))
+    if not np.ptp(fitted):
+        return Corrected(average, average)
+    centre, spread = fitted.mean(), fitted.std()
+    features = np.column_stack([features, (fitted - centre) / spread])
+    beta = _ridge_glm(features, np.append(penalty, row_weight * _RIDGE_ROWS), sample, eta, loss)
+    gain = beta[-1] / spread
+    rescaled = Correction(standardise, beta[0] - gain * centre, beta[1:-1], 1 + gain)
+    return Corrected(average, Predictor(ensemble, rescaled))
+
+
+def _ridge_rows(features: Array, sample: Sample, loss: Loss) -> float:
+    """Return the ridge in average rows: next to none, unless the columns are too many."""
+    n_rows = max(sample.freq_weights.sum(), len(sample))
+    informative = n_rows
+    if loss.is_binomial:
+        share = np.average(sample.y, weights=sample.weights)
+        informative = min(n_rows, 2 * min(share, 1 - share) * n_rows * sample.trials.mean())
+    allowed = max(informative / _ROWS_PER_PARAMETER, 1.0)
+    ridge = _RIDGE_ROWS
+    if features.shape[1] - 1 > allowed:
+        squares = np.linalg.svdvals(features[:, 1:]) ** 2 * n_rows / len(sample)
+        while (squares / (squares + ridge)).sum() > allowed:
+            ridge *= 1.5
+    return ridge
+
+
+def _ridge_glm(features: Array, penalty: Array, sample: Sample, eta: Array, loss: Loss) -> Array:
+    """Minimise the penalised deviance by Fisher scoring with step halving."""
+
+    def objective(beta: Array) -> float:
+        with np.errstate(all="ignore"):
+            return loss.deviance(sample, eta + features @ beta) + float(penalty @ beta**2)
+
+    beta = np.zeros(features.shape[1])
+    value = objective(beta)
+    for _ in range(25):
+        score, weight = loss.derivatives(sample, eta + features @ beta)
+        gradient = features.T @ score - penalty * beta
+        step = np.linalg.solve((features.T * weight) @ features + np.diag(penalty), gradient)
+        if gradient @ step <= 1e-5 * value / len(sample):
+            break
+        for _ in range(20):
+            if (trial := objective(beta + step)) <= value:
+                break
+            step /= 2
+        else:
+            break
+        beta, value = beta + step, trial
+    return beta

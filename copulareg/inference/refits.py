@@ -1,0 +1,120 @@
+"""Bootstrap refits of a model, and the interval that their spread gives."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from copulareg._keywords import check_count
+from copulareg._parallel import run_jobs
+from copulareg._typing import Array
+from copulareg.boosting.fit import Fit, refit
+from copulareg.fitted.boost import BoostResults
+from copulareg.inference.predictor import Corrected, Standardiser, correct
+from copulareg.inference.resampling import Resampler
+from copulareg.losses import Loss
+
+
+def check_alpha(alpha: float) -> None:
+    """Refuse a level that is not a probability."""
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha!r}.")
+
+
+def resampler_of(results: BoostResults, groups: Any, seed: int) -> Resampler:
+    """Return the resampler for a user's `groups`; by default, those of the fit."""
+    check_count("seed", seed, 0)
+    data = results._data
+    codes = results._groups if groups is None else data.group_codes(groups)
+    if codes is not None and codes.max() == 0:
+        raise ValueError("groups has a single value, so there is nothing to resample.")
+    return Resampler(data.sample, codes, int(seed))
+
+
+def corrected_fit(results: BoostResults, standardise: Standardiser | None = None) -> Corrected:
+    """Return the fit itself, corrected for shrinkage: the centre of every interval."""
+    sample = results._data.sample
+    standardise = standardise or Standardiser.of(sample)
+    return correct(results._fit.ensemble, sample, results._loss, standardise)
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """The model refitted to resamples, with the fit's settings and amount of boosting.
+
+    Stopping is not chosen again: that would cost several times as much, and the correction takes
+    out most of what depends on it.
+    """
+
+    resampler: Resampler
+    centre: Corrected
+    fits: list[Fit]
+    corrected: list[Corrected]
+
+    @classmethod
+    def run(
+        cls,
+        results: BoostResults,
+        n: int,
+        groups: Any = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> "Refits":
+        """Refit `n` times."""
+        check_count("n", n, 2)
+        resampler = resampler_of(results, groups, seed)
+        standardise = Standardiser.of(resampler.sample)
+        fit = replace(results._fit, held_out=None)
+        job = partial(_refit, fit, results._loss, resampler, standardise)
+        fits, corrected = zip(*run_jobs(job, range(n), n_jobs, progress, "bootstrap"), strict=True)
+        return cls(resampler, corrected_fit(results, standardise), list(fits), list(corrected))
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def frequencies(self, number: int) -> Array:
+        """Return how often one refit saw each training row."""
+        return self.resampler.with_replacement(number)
+
+    def standard_error(self, replicates: Array) -> Array:
+        """Return the spread of one estimate for each refit, along the first axis."""
+        groups = self.resampler.groups
+        # Resampling G groups understates a variance by the factor (G - 1) / G.
+        factor = 1.0 if groups is None else np.sqrt((groups.max() + 1) / groups.max())
+        return factor * np.nanstd(replicates, axis=0, ddof=1)
+
+    def interval(self, centre: Array, error: Array, alpha: float) -> tuple[Array, Array]:
+        """Return Student's interval, which allows for few refits and few groups."""
+        check_alpha(alpha)
+        groups = self.resampler.groups
+        inverse_df = 1 / (len(self) - 1) + (0 if groups is None else 1 / groups.max())
+        reach = stdtrit(max(1 / inverse_df, 1.0), 1 - alpha / 2) * error
+        return centre - reach, centre + reach
+
+    def out_of_bag(self) -> Array:
+        """Return each row's mean linear predictor in the refits that left it out, or NaN."""
+        sample = self.resampler.sample
+        total, count = np.zeros(len(sample)), np.zeros(len(sample))
+        for number, fit in enumerate(self.fits):
+            rows = np.flatnonzero(self.frequencies(number) == 0)
+            total[rows] += fit.ensemble.predict(sample.x[rows])
+            count[rows] += 1
+        return total / np.where(count > 0, count, np.nan) + sample.offset
+
+
+def _refit(
+    fit: Fit, loss: Loss, resampler: Resampler, standardise: Standardiser, number: int
+) -> tuple[Fit, Corrected]:
+    sample = resampler.weighted(resampler.with_replacement(number))
+    again = refit(fit, sample, resampler.seed + number + 1)
+    return again, correct(again.ensemble, sample, loss, standardise)
+
+
+def on_mean_scale(loss: Loss, lower: Array, upper: Array, inside: Array) -> tuple[Array, Array]:
+    """Turn link-scale limits into limits for the mean, widened to hold the model's own value."""
+    ends = [loss.mean(lower), loss.mean(upper), inside]
+    return np.min(ends, axis=0), np.max(ends, axis=0)

@@ -1,0 +1,58 @@
+"""Stability selection: how often a term is among the leading ones in half of the rows."""
+
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import check_choice, check_count
+from copulareg._parallel import run_jobs
+from copulareg.boosting.fit import Fit, refit
+from copulareg.fitted.boost import BoostResults
+from copulareg.inference.refits import resampler_of
+from copulareg.inference.resampling import Resampler
+from copulareg.losses import Loss
+
+_COVERED_SHARE = 0.9
+
+
+def stability_selection(
+    results: BoostResults,
+    n: int,
+    n_terms: int | None,
+    by: str,
+    groups: Any,
+    seed: int,
+    n_jobs: int | None,
+    progress: bool | str,
+) -> pd.Series:
+    """Return each term's selection frequency, highest first."""
+    check_count("n", n, 1)
+    check_choice("by", by, ("term", "set"))
+    resampler, shares = resampler_of(results, groups, seed), _shares(results, by)
+    if n_terms is None:
+        covered = shares[shares > 0].cumsum().to_numpy()
+        n_terms = int((covered < _COVERED_SHARE).sum()) + 1
+    check_count("n_terms", n_terms, 1)
+    job = partial(_refit_half, results._fit, results._loss, resampler)
+    counts = Counter(dict.fromkeys(shares.index, 0))
+    for number, fit in enumerate(run_jobs(job, range(n), n_jobs, progress, "stability selection")):
+        half = _shares(results._with_fit(fit, resampler.weighted(resampler.half(number))), by)
+        counts.update(half[half > 0].index[:n_terms])
+    index = pd.Index(list(counts), name="term")
+    frequency = pd.Series(np.array(list(counts.values())) / n, index, name="frequency")
+    frequency = frequency.sort_values(ascending=False, kind="stable")
+    frequency.attrs["n_terms"] = n_terms
+    return frequency
+
+
+def _shares(results: BoostResults, by: str) -> pd.Series:
+    """Return shares of the gain, largest first."""
+    return results.importance() if by == "term" else results.term_table()["share"]
+
+
+def _refit_half(fit: Fit, loss: Loss, resampler: Resampler, number: int) -> Fit:
+    sample = resampler.weighted(resampler.half(number))
+    return refit(fit, sample, resampler.seed + number + 1)

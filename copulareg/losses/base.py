@@ -1,0 +1,242 @@
+"""What the loop and the layers above it ask of a loss."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from copulareg._typing import Array, Json
+from copulareg.exceptions import ModelFileError
+from copulareg.losses.distribution import Distribution, are_whole
+from copulareg.sample import Sample
+
+EVERY_ROW = slice(None)
+
+
+class Loss(ABC):
+    """A measure of misfit in one or several linear predictors. Instances never change.
+
+    `eta` always includes the offset. Its shape is (n,) for one predictor and (K, n) for several.
+    A subclass must write `derivatives` and `deviance`; the other methods start out as those of
+    a response that is modelled on its own scale, with no distribution.
+
+    Attributes
+    ----------
+    key : str
+        Its name in ``family=`` and in saved files.
+    n_predictors : int
+        Components take turns among this many predictors.
+    has_dispersion : bool
+        Whether `scale` is estimated.
+    has_nuisance : bool
+        Whether the loop must call `with_nuisance` as the model grows.
+    """
+
+    key: ClassVar[str]
+    n_predictors = 1
+    is_binomial = False
+    has_dispersion = False
+    has_nuisance = False
+
+    # For the loop
+
+    @abstractmethod
+    def derivatives(
+        self,
+        sample: Sample,
+        eta: Array,
+        weights: Array | None = None,
+        rows: slice = EVERY_ROW,
+        predictor: int = 0,
+    ) -> tuple[Array, Array]:
+        """Return the weighted gradient of minus half the deviance, and its curvature, at `rows`.
+
+        `eta` and `weights` cover the whole sample, so a row's values may depend on other rows.
+        `weights` replace the sample's own, and are zero for rows that the model must not see.
+        """
+
+    @abstractmethod
+    def deviance(self, sample: Sample, eta: Array) -> float:
+        """Return the risk that boosting lowers, on the scale of -2 log-likelihood."""
+
+    def staged_deviance(self, sample: Sample, etas: Array) -> list[float]:
+        """Return the deviance for each of `etas`."""
+        return [self.deviance(sample, eta) for eta in etas]
+
+    def prepared(self, sample: Sample) -> Self:
+        """Return the loss with whatever it takes from the training rows before a fit."""
+        return self
+
+    def with_nuisance(self, sample: Sample, eta: Array) -> Self:
+        """Return the loss with its own parameters, such as a shape, estimated at `eta`."""
+        return self
+
+    def start(self, sample: Sample) -> Any:
+        """Return the best constant, or an array of one for each of several predictors."""
+        return self.best_shift(sample, sample.offset)
+
+    def link_unit(self, sample: Sample) -> float:
+        """Return the change in a predictor over which the curvature can be trusted."""
+        return np.inf
+
+    def best_shift(self, sample: Sample, eta: Array) -> float:
+        """Return the constant that, added to a single predictor, minimises the deviance."""
+        shift = self._rough_shift(sample, eta)
+        deviance = self.deviance(sample, eta + shift)
+        longest = 3 * self.link_unit(sample)
+        for _ in range(100):
+            gradient, curvature = self.derivatives(sample, eta + shift)
+            if abs(gradient.sum()) <= 1e-13 * np.abs(gradient).sum():
+                break
+            step = float(np.clip(gradient.sum() / curvature.sum(), -longest, longest))
+            for _ in range(30):
+                trial = self.deviance(sample, eta + shift + step)
+                if trial <= deviance * (1 + 1e-12):
+                    break
+                step /= 2
+            else:
+                break
+            shift, deviance = shift + step, trial
+        return shift
+
+    def _rough_shift(self, sample: Sample, eta: Array) -> float:
+        return 0.0
+
+    # For predictions and measures of fit
+
+    def mean(self, eta: Array) -> Array:
+        """Return the prediction on the response's scale."""
+        return np.array(eta, dtype=float)
+
+    def link(self, mean: Array) -> Array:
+        """Invert `mean`."""
+        return mean
+
+    def scale(self, sample: Sample, eta: Array, df: float = 1.0) -> float:
+        """Return the dispersion, from a fit that spent `df` degrees of freedom."""
+        return 1.0
+
+    def loglike(self, sample: Sample, eta: Array, scale: float | None = None) -> float:
+        """Return the log-likelihood."""
+        return -self.deviance(sample, eta) / 2
+
+    def variance(self, mean: Array) -> Array:
+        """Return the response's variance, up to the dispersion."""
+        return np.ones(len(mean))
+
+    def support(self, sample: Sample) -> tuple[float, float]:
+        """Return the least and the greatest value that a new response can take."""
+        return -np.inf, np.inf
+
+    def distribution(self, mean: Array, scale: float, weights: Array) -> Distribution | None:
+        """Return the distribution of an average of `weights` responses, if there is one."""
+        return None
+
+    def observed_distribution(
+        self, sample: Sample, mean: Array, scale: float
+    ) -> Distribution | None:
+        """Return the distribution of the sample's rows, unless they are not the counts it needs."""
+        weights = sample.trials * sample.var_weights
+        if self.has_dispersion:
+            return self.distribution(mean, scale, weights)
+        # Weights on whole counts weigh the rows; of rates and proportions they are denominators.
+        for size in (sample.trials, weights):
+            if are_whole(sample.y * size):
+                return self.distribution(mean, scale, size)
+        return None
+
+    def residuals(self, kind: str, sample: Sample, eta: Array) -> Array:
+        """Return the "response", "pearson", "deviance" or "working" residuals."""
+        mean = self.mean(eta)
+        if kind == "response":
+            return sample.trials * (sample.y - mean)
+        if kind == "pearson":
+            precision = sample.var_weights * sample.trials / self.variance(mean)
+            return (sample.y - mean) * np.sqrt(precision)
+        raise ValueError(f"The {self.name} family has no {kind} residuals.")
+
+    # For users
+
+    @property
+    def family(self) -> Any:
+        """What a model shows as its ``family``, and takes back as ``family=``."""
+        return self
+
+    @property
+    def name(self) -> str:
+        """The family's name."""
+        return type(self).__name__
+
+    @property
+    def label(self) -> str:
+        """The family's name, with any parameter."""
+        return self.name
+
+    @property
+    def link_name(self) -> str:
+        """The link's name."""
+        return "Identity"
+
+    @property
+    def ratio_name(self) -> str | None:
+        """What the exponential of an effect on the link scale is called, if anything."""
+        return None
+
+    def check_response(self, sample: Sample, name: str, rows: str = "") -> None:  # noqa: B027
+        """Refuse values that the loss cannot take; `rows` names them if they are held out."""
+
+    def check_exposure(self) -> None:
+        """Refuse an exposure, unless it multiplies the mean."""
+        raise ValueError(
+            f"exposure needs the log link, but the family is {self.name} with the "
+            f"{self.link_name} link. Choose, say, family='poisson', or use offset=."
+        )
+
+    # For files
+
+    def to_dict(self) -> Json:
+        """Return the arguments that rebuild the loss, as plain values."""
+        return dict(vars(self))
+
+    @classmethod
+    def from_dict(cls, stored: Json, family: Any = None) -> Self:
+        """Rebuild the loss; `family` is the user's own, where a file cannot hold it."""
+        if family is not None:
+            raise ModelFileError(f"The model has the {cls.key} family. Leave out family=.")
+        return cls(**stored)
+
+
+class RowLoss(Loss):
+    """A loss in one predictor that is a weighted sum over the rows."""
+
+    @abstractmethod
+    def unit_derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """Return the gradient and the curvature of rows that have weight one."""
+
+    @abstractmethod
+    def unit_deviance(self, y: Array, eta: Array) -> Array:
+        """Return the deviance of rows that have weight one."""
+
+    def derivatives(
+        self,
+        sample: Sample,
+        eta: Array,
+        weights: Array | None = None,
+        rows: slice = EVERY_ROW,
+        predictor: int = 0,
+    ) -> tuple[Array, Array]:
+        weights = (sample.weights if weights is None else weights)[rows]
+        gradient, curvature = self.unit_derivatives(sample.y[rows], eta[rows])
+        return gradient * weights, curvature * weights
+
+    def deviance(self, sample: Sample, eta: Array) -> float:
+        return float(sample.weights @ self.unit_deviance(sample.y, eta))
+
+    def residuals(self, kind: str, sample: Sample, eta: Array) -> Array:
+        if kind == "deviance":
+            squares = sample.var_weights * sample.trials * self.unit_deviance(sample.y, eta)
+            return np.sign(sample.y - self.mean(eta)) * np.sqrt(squares)
+        if kind == "working":
+            gradient, curvature = self.unit_derivatives(sample.y, eta)
+            return sample.trials * gradient / curvature
+        return super().residuals(kind, sample, eta)

@@ -1,0 +1,1 @@
+"""statsmodels' families and links, as a loss."""

@@ -1,0 +1,252 @@
+"""A statsmodels family and link, seen as a loss in the linear predictor."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
+from statsmodels.genmod import families
+from statsmodels.genmod.families import links
+
+from copulareg._typing import Array, Json
+from copulareg.losses.base import RowLoss
+from copulareg.losses.distribution import Distribution
+from copulareg.losses.glm.distribution import family_distribution
+from copulareg.losses.glm.families import check_link, check_range
+from copulareg.losses.glm.stored import family_from_dict, family_to_dict
+from copulareg.sample import Sample
+
+_EDGE = 1e-12
+_LOG_LIMIT = 300.0
+_POSITIVE = (
+    families.Poisson,
+    families.NegativeBinomial,
+    families.Gamma,
+    families.InverseGaussian,
+    families.Tweedie,
+)
+_FIXED_SCALE = (families.Binomial, families.Poisson, families.NegativeBinomial)
+
+MeanRange = tuple[float | None, float | None]
+
+
+class GlmLoss(RowLoss):
+    """Means, derivatives and likelihoods of a family.
+
+    Parameters
+    ----------
+    family : statsmodels Family
+    mean_range : pair of float or None, optional
+        Where means are held under a link that could leave the family's range; see `prepared`.
+    """
+
+    key = "glm"
+
+    def __init__(self, family: Any, mean_range: MeanRange = (None, None)) -> None:
+        self.is_binomial = isinstance(family, families.Binomial)
+        if self.is_binomial:
+            family = copy.copy(family)
+            family.n = 1  # a GLM with a two-column response leaves its trials here
+        self._family = family
+        self.mean_range = mean_range
+        self.has_dispersion = not isinstance(family, _FIXED_SCALE)
+        link = family.link
+        self._is_identity = isinstance(link, links.Power) and link.power == 1
+        self._is_log = type(link) is links.Log
+        self._is_logit = type(link) is links.Logit
+        self._eta_range = self._valid_linear_range()
+
+    @property
+    def family(self) -> Any:
+        return self._family
+
+    @property
+    def name(self) -> str:
+        return type(self.family).__name__
+
+    @property
+    def label(self) -> str:
+        parameter = getattr(self.family, "alpha", getattr(self.family, "var_power", None))
+        return self.name + (f"({parameter:.4g})" if isinstance(parameter, int | float) else "")
+
+    @property
+    def link_name(self) -> str:
+        return type(self.family.link).__name__
+
+    @property
+    def ratio_name(self) -> str | None:
+        if self._is_logit:
+            return "Odds Ratio"
+        if type(self.family.link) is links.CLogLog:
+            return "Hazard Ratio"
+        if not self._is_log:
+            return None
+        if self.is_binomial:
+            return "Risk Ratio"
+        counts = isinstance(self.family, families.Poisson | families.NegativeBinomial)
+        return "Rate Ratio" if counts else "Mean Ratio"
+
+    def check_response(self, sample: Sample, name: str, rows: str = "") -> None:
+        check_range(sample.y, self.family, name, rows)
+        if not rows:
+            check_link(np.average(sample.y, weights=sample.weights), self.family, name)
+
+    def check_exposure(self) -> None:
+        if not isinstance(self.family.link, links.Log):
+            super().check_exposure()
+
+    def _valid_linear_range(self) -> tuple[float, float]:
+        link, (low, high) = self.family.link, self.mean_range
+        if self.is_binomial:
+            low, high = low or _EDGE, high or 1 - _EDGE
+        elif self._is_log:
+            return -_LOG_LIMIT, _LOG_LIMIT
+        elif low is None and high is None:
+            return -np.inf, np.inf
+        ends = [np.inf if end is None else float(link(np.array([end]))[0]) for end in (low, high)]
+        return min(ends), max(ends)
+
+    def prepared(self, sample: Sample) -> "GlmLoss":
+        """Return the loss with means held near the data, if the link can leave the valid range.
+
+        The bounds scale with the response, so its unit does not matter.
+        """
+        link = self.family.link
+        if self.is_binomial:
+            onto = isinstance(link, links.Logit)  # the parent of every cdf link
+            return GlmLoss(self.family, (None, None) if onto else (1e-4, 1 - 1e-4))
+        positive = isinstance(self.family, _POSITIVE) or self._needs_positive_mean(sample)
+        if self._is_log or not positive:
+            return GlmLoss(self.family)
+        low = min(sample.y[sample.y > 0].min() / 2, sample.y.mean() / 20)
+        rises_without_end = isinstance(link, links.Power) and link.power > 0
+        high = None if rises_without_end else float(2 * sample.y.max())
+        return GlmLoss(self.family, (float(low), high))
+
+    def _needs_positive_mean(self, sample: Sample) -> bool:
+        """Tell whether a Gaussian or custom family fails on, or cannot reach, a negative mean."""
+        if sample.y.mean() <= 0:
+            return False
+        if not self._is_identity:
+            return bool(sample.y.min() >= 0)
+        negative = np.full(len(sample), -sample.y.mean())
+        with np.errstate(all="ignore"):
+            return not np.isfinite(self.family.deviance(sample.y, negative))
+
+    def _valid(self, eta: Array) -> Array:
+        low, high = self._eta_range
+        if low == -np.inf and high == np.inf:
+            return eta
+        return np.minimum(np.maximum(eta, low), high)
+
+    def mean(self, eta: Array) -> Array:
+        """Return the inverse link, always inside the family's range."""
+        eta = self._valid(np.asarray(eta, dtype=float))
+        if self._is_logit:
+            return 1 / (1 + np.exp(-eta))
+        return eta.copy() if self._is_identity else self.family.link.inverse(eta)
+
+    def link(self, mean: Array) -> Array:
+        return self.family.link(mean)
+
+    def unit_derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """Return the gradient and the Fisher weight of rows that have weight one."""
+        kind = type(self.family)
+        if kind is families.Gaussian and self._is_identity:
+            return y - eta, np.ones(len(y))
+        mu = self.mean(eta)
+        # Canonical links cancel the variance.
+        if kind is families.Binomial and self._is_logit:
+            return y - mu, mu * (1 - mu)
+        if kind is families.Poisson and self._is_log:
+            return y - mu, mu
+        slope = mu if self._is_log else self.family.link.inverse_deriv(self._valid(eta))
+        ratio = slope / self.variance(mu)
+        return (y - mu) * ratio, slope * ratio
+
+    def variance(self, mean: Array) -> Array:
+        if type(self.family) is families.Binomial:
+            return mean * (1 - mean)
+        return self.family.variance(mean)
+
+    def support(self, sample: Sample) -> tuple[float, float]:
+        signed = isinstance(self.family, families.Gaussian) or sample.y.min() < 0
+        return -np.inf if signed else 0.0, 1.0 if self.is_binomial else np.inf
+
+    def distribution(self, mean: Array, scale: float, weights: Array) -> Distribution | None:
+        return family_distribution(self.family, mean, scale, weights)
+
+    def link_unit(self, sample: Sample) -> float:
+        """Return the change in the linear predictor that alters a typical mean, or odds, e-fold."""
+        if self._is_log:
+            return 1.0
+        if self._is_identity and self._eta_range == (-np.inf, np.inf):
+            return np.inf
+        mu = np.average(sample.y, weights=sample.weights)
+        room = mu * (1 - mu) if self.is_binomial else mu
+        return float(abs(self.family.link.deriv(np.array([mu]))[0] * room))
+
+    def unit_deviance(self, y: Array, eta: Array) -> Array:
+        return self.family.resid_dev(y, self.mean(eta)) ** 2
+
+    def staged_deviance(self, sample: Sample, etas: Array) -> list[float]:
+        y, weights, mu = sample.y, sample.weights, self.mean(etas)
+        if type(self.family) is families.Binomial and ((y == 0) | (y == 1)).all():
+            return (-2 * (weights * np.log(np.abs(1 - y - mu))).sum(axis=1)).tolist()
+        return [float(self.family.deviance(y, means, var_weights=weights)) for means in mu]
+
+    def deviance(self, sample: Sample, eta: Array) -> float:
+        return self.staged_deviance(sample, eta[None])[0]
+
+    def scale(self, sample: Sample, eta: Array, df: float = 1.0) -> float:
+        """Return Pearson's estimate of the dispersion, or 1 where the family fixes it."""
+        if not self.has_dispersion:
+            return 1.0
+        mu = self.mean(eta)
+        # A perfect fit must not give a zero scale, and so an infinite likelihood.
+        squares = np.maximum((sample.y - mu) ** 2, (1e-14 * np.abs(sample.y).mean()) ** 2)
+        pearson = (sample.weights * squares / self.variance(mu)).sum()
+        return float(pearson / max(sample.freq_weights.sum() - df, 1.0))
+
+    def _row_loglikes(self, sample: Sample, eta: Array, scale: float) -> Array:
+        """Return each row's log-likelihood, before frequency weights."""
+        mu, y = self.mean(eta), sample.y
+        if type(self.family) is families.Binomial:
+            successes, failures = y * sample.trials, (1 - y) * sample.trials
+            ways = gammaln(sample.trials + 1) - gammaln(successes + 1) - gammaln(failures + 1)
+            return sample.var_weights * (ways + xlogy(successes, mu) + xlog1py(failures, -mu))
+        if isinstance(self.family, families.Tweedie) and not 1 <= self.family.var_power <= 2:
+            # No density is available: Nelder and Pregibon's extended quasi-likelihood.
+            spread = scale / sample.var_weights
+            variance = self.family.variance(np.where(y == 0, np.abs(y).mean() / 6, np.abs(y)))
+            squares = self.family.resid_dev(y, mu) ** 2
+            return -0.5 * (squares / spread + np.log(2 * np.pi * spread * variance))
+        return self.family.loglike_obs(y, mu, sample.var_weights * sample.trials, scale)
+
+    def loglike(self, sample: Sample, eta: Array, scale: float | None = None) -> float:
+        """Return the log-likelihood, by default at the scale that an intercept-only GLM uses."""
+        if scale is None:
+            least_squares = isinstance(self.family, families.Gaussian) and self._is_identity
+            scale = self.scale(sample, eta, df=0.0 if least_squares else 1.0)
+        return float((sample.freq_weights * self._row_loglikes(sample, eta, scale)).sum())
+
+    def _rough_shift(self, sample: Sample, eta: Array) -> float:
+        weights = sample.weights
+        target = np.average(sample.y, weights=weights)
+        low, high = self._eta_range
+        with np.errstate(all="ignore"):
+            level = float(np.clip(self.family.link(np.array([target]))[0], low, high))
+        if not np.isfinite(level):
+            raise ValueError(
+                f"The response's mean, {target:g}, is outside the range of the "
+                f"{self.link_name} link: choose another link."
+            )
+        return level - float(np.average(eta, weights=weights))
+
+    def to_dict(self) -> Json:
+        return {"family": family_to_dict(self.family), "mean_range": list(self.mean_range)}
+
+    @classmethod
+    def from_dict(cls, stored: Json, family: Any = None) -> "GlmLoss":
+        low, high = stored["mean_range"]
+        return cls(family_from_dict(stored["family"], family), (low, high))

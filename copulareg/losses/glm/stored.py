@@ -1,0 +1,86 @@
+"""A family and its link by name. Anything that is not statsmodels' own, the user passes back in."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from statsmodels.genmod import families
+from statsmodels.genmod.families import links
+
+from copulareg._typing import Json
+from copulareg.exceptions import ModelFileError
+from copulareg.losses.glm.families import as_family
+
+# Each class that a file may name, with the arguments that it keeps as attributes.
+_FAMILIES = {
+    "Binomial": (),
+    "Gamma": (),
+    "Gaussian": (),
+    "InverseGaussian": (),
+    "NegativeBinomial": ("alpha",),
+    "Poisson": (),
+    "Tweedie": ("var_power", "eql"),
+}
+_LINKS = {
+    **dict.fromkeys(["Cauchy", "CLogLog", "Identity", "InversePower", "InverseSquared"], ()),
+    **dict.fromkeys(["Log", "LogC", "Logit", "LogLog", "Probit", "Sqrt"], ()),
+    "NegativeBinomial": ("alpha",),
+    "Power": ("power",),
+}
+
+
+def family_to_dict(family: Any) -> Json:
+    """Return the names and parameters of a family and its link."""
+    stored = {
+        "family": _describe(family, families, _FAMILIES),
+        "link": _describe(family.link, links, _LINKS),
+    }
+    if any(part["arguments"] is None for part in stored.values()):
+        return stored | {"fingerprint": _fingerprint(family)}
+    return stored
+
+
+def family_from_dict(stored: Json, supplied: Any) -> Any:
+    """Rebuild a family, or check the one that the user supplied against the file."""
+    family, link = stored["family"], stored["link"]
+    described = f"the family {family['name']} with the {link['name']} link"
+    if "fingerprint" not in stored:
+        if supplied is not None:
+            if family_to_dict(supplied := as_family(supplied)) != stored:
+                raise ModelFileError(f"The model has {described}. Leave out family=.")
+            return supplied
+        with warnings.catch_warnings(action="ignore"):  # statsmodels warned at the fit
+            chosen = _build(link, links, _LINKS)
+            return _build(family, families, _FAMILIES, link=chosen, check_link=False)
+    if supplied is None:
+        raise ModelFileError(
+            f"The model has {described}, and a model file holds no code. Pass it in: "
+            f"load(path, family={family['name']}(...))."
+        )
+    supplied = as_family(supplied)
+    if not np.allclose(_fingerprint(supplied), stored["fingerprint"], equal_nan=True):
+        raise ModelFileError(
+            f"family= differs in its link or variance from the model's, which has {described}."
+        )
+    return supplied
+
+
+def _describe(instance: Any, module: Any, known: dict[str, Any]) -> Json:
+    kind = type(instance)
+    if kind.__module__ == links.__name__ and kind.__name__.islower():
+        kind = kind.__base__ or kind  # a deprecated lower-case alias
+    name = kind.__name__
+    if name not in known or kind is not getattr(module, name):
+        return {"name": name, "arguments": None}
+    return {"name": name, "arguments": {key: getattr(instance, key) for key in known[name]}}
+
+
+def _build(stored: Json, module: Any, known: dict[str, Any], **others: Any) -> Any:
+    arguments = {key: stored["arguments"][key] for key in known[stored["name"]]}
+    return getattr(module, stored["name"])(**arguments, **others)
+
+
+def _fingerprint(family: Any) -> list[float]:
+    means = np.array([0.2, 0.5, 0.9])
+    with np.errstate(all="ignore"):
+        return [*map(float, family.link(means)), *map(float, family.variance(means))]

@@ -1,0 +1,1 @@
+"""`CopulaBoost` and its results."""

@@ -1,0 +1,286 @@
+"""Boosting with D-vine copula components."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from copulareg._keywords import checked_keywords
+from copulareg.boosting import fit as boosting
+from copulareg.boosting.controls import Controls
+from copulareg.design import Source, prepare
+from copulareg.design.new_rows import validation_sample
+from copulareg.exceptions import ConvergenceWarning, DataError, warn
+from copulareg.losses import as_loss
+from copulareg.models.boost.arguments import DEFAULT_FOLDS, check_nothing_is_ignored
+from copulareg.models.boost.results import CopulaBoostResults
+from copulareg.models.folds import read_cv
+from copulareg.sample import Sample
+
+
+class CopulaBoost:
+    """A generalised regression model whose linear predictor is a sum of D-vine components.
+
+    Most users build it with `from_formula`.
+
+    Parameters
+    ----------
+    endog : array-like
+        The response: numbers, two outcomes of any type, or two columns of successes and failures.
+    exog : frame or array-like
+        The covariates, without a constant. Text, boolean and categorical columns are factors. The
+        columns of an array are named x1, x2, ...
+    family : statsmodels family or str, optional
+        By name: "binomial", "gaussian", "poisson", "negativebinomial" (alpha 1), "gamma",
+        "inversegaussian" or "tweedie" (power 1.5); the last five with the log link. By default
+        binomial for a response with two values or two columns, and otherwise Gaussian.
+    discrete, continuous : list of str
+        Covariates whose type of margin is not to be chosen automatically. Left alone, ordered
+        categoricals and numbers with fewer than 10 distinct values are discrete.
+    margins : {"auto", "gaussian", "empirical"}
+        The margins of continuous covariates.
+    offset, exposure : array-like or column name, optional
+        The offset is added to the linear predictor, and so is the logarithm of the exposure.
+    freq_weights, var_weights : array-like or column name, optional
+        As in statsmodels' GLM. Rows of zero weight are left out.
+    missing : {"drop", "raise", "keep"}
+        "drop" leaves out each row with a missing value. "keep" uses rows with missing covariates,
+        and learns from their being missing.
+    subset : array-like or column name, optional
+        The rows to use, as booleans or index labels.
+
+    Attributes
+    ----------
+    family : statsmodels family
+    margins : str
+    """
+
+    @checked_keywords
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        family: Any = None,
+        discrete: Any = (),
+        continuous: Any = (),
+        margins: str = "auto",
+        offset: Any = None,
+        exposure: Any = None,
+        freq_weights: Any = None,
+        var_weights: Any = None,
+        missing: str = "drop",
+        subset: Any = None,
+    ) -> None:
+        roles = _roles(offset, exposure, freq_weights, var_weights)
+        source = Source.from_arrays(endog, exog, [*roles.values(), subset])
+        self._build(source, family, discrete, continuous, margins, roles, missing, subset)
+
+    @classmethod
+    @checked_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        family: Any = None,
+        discrete: Any = (),
+        continuous: Any = (),
+        margins: str = "auto",
+        offset: Any = None,
+        exposure: Any = None,
+        freq_weights: Any = None,
+        var_weights: Any = None,
+        missing: str = "drop",
+        subset: Any = None,
+    ) -> Self:
+        """Build the model from a formula. The other arguments are those of the class.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ x1 + np.log(x2) + C(x3)"``, in patsy's language. A dot stands for all
+            other columns, and ``"successes + failures ~ x"`` has a two-column response.
+            Interactions need not be listed.
+        data : frame or dict
+            A pandas, polars or Arrow frame, or a dict of columns.
+        """
+        roles = _roles(offset, exposure, freq_weights, var_weights)
+        source = Source.from_formula(formula, data, [*roles.values(), subset])
+        model = cls.__new__(cls)
+        model._build(source, family, discrete, continuous, margins, roles, missing, subset)
+        return model
+
+    def _build(
+        self,
+        source: Source,
+        family: Any,
+        discrete: Any,
+        continuous: Any,
+        margins: str,
+        roles: dict[str, Any],
+        missing: str,
+        subset: Any,
+    ) -> None:
+        self.margins = Controls(margins=margins).margins
+        self._family_was_chosen_for_user = family is None
+        loss = None if family is None else as_loss(family)
+        self._design, self._data = prepare(
+            source,
+            binomial=None if loss is None else loss.is_binomial,
+            discrete=discrete,
+            continuous=continuous,
+            roles=roles,
+            missing=missing,
+            subset=subset,
+        )
+        response, sample = self._design.response, self._data.sample
+        if loss is None:
+            is_binomial = response.levels is not None or len(response.parts) == 2
+            loss = as_loss("binomial" if is_binomial else "gaussian")
+        self.family = loss.family
+        if "exposure" in roles:
+            loss.check_exposure()
+        loss.check_response(sample, response.name)
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._design.response_name
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the design's columns: the variables that the vines choose from."""
+        return [column.name for column in self._design.columns]
+
+    @checked_keywords
+    def fit(
+        self,
+        method: str = "newton",
+        n_components: int | None = None,
+        n_covariates: int = 3,
+        learning_rate: float | None = None,
+        copulas: Any = None,
+        stopping: str = "cv",
+        cv: Any = DEFAULT_FOLDS,
+        validation: Any = None,
+        criterion: str = "loglike",
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: Any = "auto",
+        *,
+        groups: Any = None,
+        max_components: int | None = None,
+        n_intervals: int = 20,
+        polynomial_order: int = 2,
+    ) -> CopulaBoostResults:
+        """Fit the model. An argument that the others would leave without effect is an error.
+
+        Parameters
+        ----------
+        method : {"newton", "paper"}
+            "newton" estimates the pair-copulas of the response on the loss. "paper" is the
+            algorithm of Brant and Hobæk Haff.
+        n_components : int, optional
+            Fit this many components. By default `stopping` chooses.
+        n_covariates : int
+            The most covariates in one component, up to 8.
+        learning_rate : float, optional
+            In (0, 1]. By default adaptive for "newton", and 0.33 for "paper".
+        copulas : list of str, optional
+            The pair-copula families to choose from, each with its rotations: "gaussian",
+            "frank", "clayton", "gumbel". By default all, and for "paper" all but Frank.
+        stopping : {"cv", "validation", "ic"}
+            Choose the number of components by cross-validation, on the `validation` rows, or by
+            an information criterion, which needs no held-out rows.
+        cv : int, scikit-learn splitter or iterable of (train, test)
+            A number of folds is stratified for a binary response. Listed splits are positions
+            in the data as given, before any rows are dropped.
+        validation : frame, optional
+            Held-out rows, which imply ``stopping="validation"``. For a model built from arrays,
+            the pair ``(endog, exog)``.
+        criterion : {"loglike", "auc"}
+            What is measured on held-out rows; "auc" needs a binary response.
+        seed : int
+            One seed gives one model.
+        n_jobs : int, optional
+            The number of folds to run at once, through joblib. It does not change the result.
+        progress : "auto" or bool
+            "auto" shows a bar for a long fit in a terminal or notebook.
+        groups : array-like or column name, optional
+            Rows of one group stay in one fold.
+        max_components : int, optional
+            The most components that `stopping` may choose.
+        n_intervals, polynomial_order : int
+            For "paper" only: the number K of local medians, and the order of the polynomial
+            that approximates the residual's quantile function in selection.
+
+        Returns
+        -------
+        CopulaBoostResults
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit was still improving at `max_components`.
+        """
+        controls = Controls(
+            method=method,
+            n_components=n_components,
+            n_covariates=n_covariates,
+            learning_rate=learning_rate,
+            copulas=copulas,
+            margins=self.margins,
+            stopping=stopping,
+            criterion=criterion,
+            seed=seed,
+            max_components=max_components,
+            n_intervals=n_intervals,
+            polynomial_order=polynomial_order,
+        )
+        if validation is not None and stopping == "cv":
+            controls = replace(controls, stopping="validation")
+        check_nothing_is_ignored(controls, cv, groups, validation)
+        sample = self._data.sample
+        held_out = None if validation is None else self._validation_sample(validation)
+        if criterion == "auc":
+            self._check_auc_is_defined(held_out)
+        if n_components and not self._design.columns:
+            raise DataError("There is no covariate that varies, so no component can be fitted.")
+        codes = None if groups is None else self._data.group_codes(groups)
+        fit = boosting.fit(
+            sample,
+            as_loss(self.family),
+            controls,
+            cv=read_cv(cv, codes, self._data, controls.seed),
+            validation=held_out,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+        if fit.capped:
+            warn(
+                f"The fit was still improving at max_components={fit.controls.max_components}. "
+                "Raise it, or the learning rate.",
+                ConvergenceWarning,
+            )
+        chosen = self._family_was_chosen_for_user
+        return CopulaBoostResults(self._design, self.family, fit, self._data, chosen, codes)
+
+    def _validation_sample(self, validation: Any) -> Sample:
+        sample = validation_sample(self._design, validation)
+        as_loss(self.family).check_response(sample, self.endog_names, " validation")
+        return sample
+
+    def _check_auc_is_defined(self, held_out: Sample | None) -> None:
+        if not (loss := as_loss(self.family)).is_binomial:
+            raise ValueError(f'criterion="auc" needs the binomial family, not {loss.name}.')
+        if held_out is not None and np.ptp(held_out.y) == 0:
+            raise DataError('criterion="auc" needs both outcomes among the validation rows.')
+
+
+def _roles(offset: Any, exposure: Any, freq_weights: Any, var_weights: Any) -> dict[str, Any]:
+    roles = {
+        "offset": offset,
+        "exposure": exposure,
+        "freq_weights": freq_weights,
+        "var_weights": var_weights,
+    }
+    return {role: given for role, given in roles.items() if given is not None}

@@ -1,0 +1,1 @@
+"""`CopulaRegression` and its results."""

@@ -1,0 +1,96 @@
+"""The rows of a fitting problem."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from copulareg._typing import Array
+
+PER_ROW = ("x", "y", "offset", "freq_weights", "var_weights", "trials")
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The user's variables, and the columns of the design that are made from them.
+
+    Attributes
+    ----------
+    kinds : tuple of str
+        For each variable: "continuous", "ordinal", "factor", "date" or "text".
+    of_column : tuple of tuple of int
+        For each column, its variables. A factor has a column for each level, and a term such
+        as ``a:b`` has columns with two variables.
+    """
+
+    kinds: tuple[str, ...]
+    of_column: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def one_to_a_column(cls, discrete: Array) -> "Variables":
+        """Return the variables of a plain matrix."""
+        kinds = tuple("ordinal" if flag else "continuous" for flag in discrete)
+        return cls(kinds, tuple((j,) for j in range(len(kinds))))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Checked, finite arrays with one entry for each row.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, p)
+        The design, without an intercept.
+    discrete : ndarray of bool, shape (p,)
+        The columns that have a discrete margin.
+    variables : Variables
+    y : ndarray
+        The response; a proportion where there are several trials.
+    offset : ndarray
+        The offset plus the logarithm of the exposure.
+    freq_weights, var_weights, trials : ndarray
+        As in statsmodels' GLM; all ones where not given.
+    """
+
+    x: Array
+    discrete: Array
+    variables: Variables
+    y: Array
+    offset: Array
+    freq_weights: Array
+    var_weights: Array
+    trials: Array
+
+    @classmethod
+    def of(cls, x: Array, y: Array, discrete: Array | None = None) -> "Sample":
+        """Return an unweighted sample without an offset."""
+        ones = np.ones(len(y))
+        if discrete is None:
+            discrete = np.zeros(x.shape[1], dtype=bool)
+        variables, y = Variables.one_to_a_column(discrete), np.asarray(y, dtype=float)
+        return cls(x, discrete, variables, y, np.zeros(len(y)), ones, ones, ones)
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each row's weight in the deviance."""
+        return self.freq_weights * self.var_weights * self.trials
+
+    def take(self, rows: Array) -> "Sample":
+        """Return the given rows, which may repeat."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in PER_ROW})
+
+    def followed_by(self, other: "Sample") -> "Sample":
+        """Return the rows of both samples."""
+        pairs = {name: (getattr(self, name), getattr(other, name)) for name in PER_ROW}
+        joined: dict[str, Any] = {name: np.concatenate(pair) for name, pair in pairs.items()}
+        return replace(self, **joined)
+
+    def without_covariates(self) -> "Sample":
+        """Return the sample with an empty design, which is cheap to take rows from."""
+        return replace(
+            self, x=self.x[:, :0], discrete=self.discrete[:0], variables=Variables((), ())
+        )

@@ -1,0 +1,131 @@
+"""A stored vine told as named pair-copulas."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri, owens_t
+
+from copulareg._typing import Array
+from copulareg.margins.scores import ScoreMargins
+from copulareg.vines.edge import RESPONSE, Edge
+from copulareg.vines.likelihood.families import FAMILIES
+from copulareg.vines.normal_scores.record import NO_UPPER
+from copulareg.vines.normal_scores.shapes import SHAPES, THRESHOLD, Shape, fold, parameter
+
+
+def describe(vine: Array, margins: ScoreMargins) -> list[Edge]:
+    """Return every edge of the D-vine (S, covariates), tree by tree."""
+    columns = tuple(int(score) // 2 for score in vine["score"])
+    edges = []
+    for tree in range(1, len(vine) + 1):
+        link = vine[tree - 1]
+        edge = _response_edge(link, columns[:tree], margins.kind(link["score"]))
+        if tree > 1 and vine["b"][tree - 1 :].any():
+            edge = replace(edge, t_weights=tuple(vine["next_t"][tree - 2].tolist()))
+        edges.append(edge)
+        edges.extend(
+            _covariate_edge(vine[first + tree], first, columns[first : first + tree + 1])
+            for first in range(len(vine) - tree)
+        )
+    return edges
+
+
+def _covariate_edge(link: Any, earlier: int, path: tuple[int, ...]) -> Edge:
+    rho = float(link["rho"][earlier])
+    return Edge(
+        tree=len(path) - 1,
+        pair=(path[0], path[-1]),
+        given=path[1:-1],
+        family="gaussian" if rho else "indep",
+        rotation=0,
+        parameters={"rho": rho} if rho else {},
+        tau=_tau("gaussian", rho),
+        loglik=float(link["loglik"][earlier]),
+        density=partial(_density, Shape("gaussian"), rho),
+    )
+
+
+def _response_edge(link: Any, columns: tuple[int, ...], margin: str) -> Edge:
+    """Describe the edge; a varying one by its copula at t = 0, and the slope b."""
+    strength = float(np.tanh(link["a"]))
+    if link["shape"] == THRESHOLD:
+        limits, width = np.array([link["lower"], link["upper"]]), float(link["width"])
+        shape, (lower, upper) = Shape("gaussian"), ndtr(limits).tolist()
+        if link["upper"] == NO_UPPER:
+            forms, extra = ["threshold"], {"threshold": lower, "width": width}
+        else:
+            forms, extra = ["band"], {"lower": lower, "upper": upper, "width": width}
+        tau = _threshold_tau(strength, limits, width)
+        density = partial(_threshold_density, strength, limits, width)
+    else:
+        shape, forms, extra = SHAPES[link["shape"]], [], {}
+        tau, density = _tau(shape.family, strength), partial(_density, shape, strength)
+        if shape.fulcrum is not None:
+            forms, extra = ["folded"], {"fulcrum": shape.fulcrum}
+    if link["b"]:
+        forms.append("varying")
+        extra["slope"] = float(link["b"])
+    rotation, theta = _rotation_and_parameter(shape, strength)
+    return Edge(
+        tree=len(columns),
+        pair=(RESPONSE, columns[-1]),
+        given=columns[:-1],
+        family=shape.family,
+        rotation=rotation,
+        parameters={"rho" if shape.family == "gaussian" else "theta": theta, **extra},
+        tau=tau,
+        loglik=None,
+        density=density,
+        form=" ".join(forms) or "plain",
+        margin=margin,
+    )
+
+
+def _rotation_and_parameter(shape: Shape, strength: Any) -> tuple[int, float]:
+    if shape.family in ("gaussian", "frank"):
+        return 0, float(parameter(shape.family, strength))
+    return shape.rotation + 90 * (strength < 0), float(parameter(shape.family, abs(strength)))
+
+
+def _tau(family: str, strength: float) -> float:
+    """Kendall's tau; for a folded edge, that of S and the folded covariate."""
+    if FAMILIES[family].rotates or (family == "frank" and 9 * abs(strength) < 0.01):
+        return strength  # it is tau for Clayton and Gumbel, and for Frank where that is 0/0
+    return FAMILIES[family].tau(_rotation_and_parameter(Shape(family), strength)[1])
+
+
+def _class_share(limits: Array, width: float) -> float:
+    return float(np.diff(ndtr(limits / np.hypot(1, width)))[0])
+
+
+def _threshold_tau(rho: float, limits: Array, width: float) -> float:
+    """Tau factors into S's concordance with the latent class and the class's with the covariate."""
+
+    def concordance(cut: Any, correlation: float) -> Any:
+        # Twice the covariance of being above the cut with the rank of a correlated normal.
+        return 2 * owens_t(cut, correlation / np.sqrt(2 - correlation**2))
+
+    share, spread = _class_share(limits, width), np.hypot(1, width)
+    with_covariate = -np.diff(concordance(limits / spread, 1 / spread))[0]
+    return float(2 * concordance(ndtri(share), rho) * with_covariate / (share * (1 - share)))
+
+
+def _density(shape: Shape, strength: float, u: Array, v: Array) -> Array:
+    import pyvinecopulib as pv
+
+    u, v = np.broadcast_arrays(u, v if shape.fulcrum is None else fold(v, shape.fulcrum))
+    if abs(strength) < 1e-6:
+        return np.ones(u.shape)
+    rotation, theta = _rotation_and_parameter(shape, strength)
+    family = getattr(pv.BicopFamily, shape.family)
+    copula = pv.Bicop(family=family, rotation=rotation, parameters=np.array([[theta]]))
+    return copula.pdf(np.asfortranarray(np.column_stack([u.ravel(), v.ravel()]))).reshape(u.shape)
+
+
+def _threshold_density(rho: float, limits: Array, width: float, u: Array, v: Array) -> Array:
+    share = _class_share(limits, width)
+    given_u = ndtr((rho * ndtri(u) + ndtri(share)) / np.sqrt(1 - rho**2))
+    given_v = ndtr((ndtri(v) - limits[0]) / width) - ndtr((ndtri(v) - limits[1]) / width)
+    return given_u * given_v / share + (1 - given_u) * (1 - given_v) / (1 - share)

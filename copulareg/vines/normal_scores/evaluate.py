@@ -1,0 +1,245 @@
+"""Kernels for a vine's conditional mean.
+
+Each response edge maps the normal score of S given one more covariate to its score without
+that covariate. The map is held as a cubic, and Gauss-Hermite nodes pass through the cubics
+from the last edge to the first. Loops run over blocks of rows in single precision, to vectorise.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy import float32 as f32
+from numpy import uint64 as u64
+
+from copulareg._jit import inline_part, row_kernel, row_part
+from copulareg._typing import Array
+from copulareg.vines.normal_scores.record import MAX_LINKS, NO_UPPER
+from copulareg.vines.normal_scores.shapes import (
+    GAUSSIAN,
+    MAX_STRENGTH,
+    N_SCORES,
+    N_STRENGTHS,
+    SCORE_LIMIT,
+    THRESHOLD,
+    Tables,
+)
+
+BLOCK = 512
+_STEPS_PER_SCORE = (N_SCORES - 1) / (2 * SCORE_LIMIT)
+_STEPS_PER_STRENGTH = (N_STRENGTHS - 1) / MAX_STRENGTH
+
+
+@inline_part
+def clip(x: Any, limit: Any) -> Any:
+    """Limit the magnitude."""
+    return min(max(x, -limit), limit)
+
+
+@inline_part
+def tanh(x: Any) -> Any:
+    """Lambert's continued fraction: within 1e-4 of tanh, and 1e-6 below 3."""
+    x = clip(x, f32(4.97))
+    s = x * x
+    above = x * (f32(135135) + s * (f32(17325) + s * (f32(378) + s)))
+    return above / (f32(135135) + s * (f32(62370) + s * (f32(3150) + s * f32(28))))
+
+
+@inline_part
+def normal_cdf(x: Any) -> Any:
+    """Waissi and Rossin's sigmoid approximation, within 6e-5."""
+    x = clip(x, f32(5))
+    s = x * x
+    return f32(0.5) + f32(0.5) * tanh(
+        x * (f32(0.7976042) + s * (f32(0.0370618) - s * f32(3.905e-4)))
+    )
+
+
+@inline_part
+def _grid_position(score: Any) -> Any:
+    return (clip(score, f32(SCORE_LIMIT - 1e-4)) + f32(SCORE_LIMIT)) * f32(_STEPS_PER_SCORE)
+
+
+@inline_part
+def _upper_tail(x: float) -> float:
+    return 0.5 * math.erfc(x / math.sqrt(2.0))
+
+
+@row_part
+def latent_class(link: Any) -> tuple[float, float, float]:
+    """Return the cut that gives a threshold edge's class its share, and the means on each side."""
+    spread = math.sqrt(1 + link.width * link.width)
+    share = _upper_tail(link.lower / spread) - _upper_tail(link.upper / spread)
+    cut = link.lower / spread if link.upper == NO_UPPER else 0.0
+    for _ in range(40):  # Newton's method for the normal quantile
+        density = math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi)
+        step = (_upper_tail(cut) - share) / density
+        cut += step
+        if abs(step) < 1e-9:
+            break
+    return cut, -density / (1 - share), density / share
+
+
+@inline_part
+def class_curve(score: Any, lower: Any, upper: Any, steepness: Any) -> Any:
+    """Return the chance that a noisy score lies between the limits, less one half."""
+    inside = normal_cdf((score - lower) * steepness) - normal_cdf((score - upper) * steepness)
+    return inside - f32(0.5)
+
+
+@row_part
+def conditional_score(vine: Array, k: int, scores: Array, start: int, out: Array) -> None:
+    """Write the normal score of covariate `k` given the earlier ones, for rows from `start`."""
+    link = vine[k]
+    own = scores[link.score, start:]
+    if link.mix[k] == 0:
+        for i in range(len(out)):
+            out[i] = own[i]
+        return
+    for i in range(len(out)):
+        out[i] = 0
+    for j in range(k + 1):
+        source, weight = scores[vine[j].score, start:], f32(link.mix[j])
+        for i in range(len(out)):
+            out[i] += weight * source[i]
+    for i in range(len(out)):
+        out[i] = clip(out[i], f32(3.5))
+
+
+@row_part
+def edge_curve(link: Any, curves: Array, score: Array, out: Array) -> None:
+    """Write the edge's effect under weak dependence, up to scale and a constant."""
+    if link.shape == GAUSSIAN:
+        for i in range(len(score)):
+            out[i] = f32(0.5) * score[i]
+    elif link.shape == THRESHOLD:
+        lower, upper, steepness = f32(link.lower), f32(link.upper), f32(1 / link.width)
+        for i in range(len(score)):
+            out[i] = class_curve(score[i], lower, upper, steepness)
+    else:
+        curve = curves[link.shape]
+        for i in range(len(score)):
+            position = _grid_position(score[i])
+            at = u64(np.int32(position))
+            out[i] = curve[at] + (position - f32(at)) * (curve[at + u64(1)] - curve[at])
+
+
+@row_part
+def advance_t(link: Any, curve: Array, t: Array) -> None:
+    """Turn the t of this edge into that of the next."""
+    c0, c1 = f32(link.next_t[0]), f32(link.next_t[1])
+    c2, c3 = f32(link.next_t[2]), f32(link.next_t[3])
+    for i in range(len(t)):
+        t[i] = clip(c0 + c1 * t[i] + (c2 + c3 * t[i]) * curve[i], f32(1))
+
+
+@row_part
+def _gaussian_map(strength: Array, score: Array, cubic: Array) -> None:
+    for i in range(len(score)):
+        rho = strength[i]
+        cubic[i] = rho * score[i]
+        cubic[BLOCK + i] = np.sqrt(f32(1) - rho * rho)
+        cubic[2 * BLOCK + i] = 0
+        cubic[3 * BLOCK + i] = 0
+
+
+@row_part
+def _threshold_map(link: Any, strength: Array, curve: Array, cubic: Array) -> None:
+    """The Cornish-Fisher expansion, from the exact cumulants of the latent normal."""
+    cut, below, above = latent_class(link)
+    middle, rise, c = f32((above + below) / 2), f32(above - below), f32(cut)
+    for i in range(len(curve)):
+        rho, mean = strength[i], middle + rise * curve[i]
+        excess = mean * (c - mean)
+        third = mean * (c * c - f32(1) - mean * (f32(3) * c - f32(2) * mean))
+        variance = f32(1) + rho * rho * excess
+        skew = rho * rho * rho * third / (f32(6) * variance)
+        cubic[i] = rho * mean
+        cubic[BLOCK + i] = np.sqrt(max(variance - f32(2) * skew * skew, f32(0)))
+        cubic[2 * BLOCK + i] = skew
+        cubic[3 * BLOCK + i] = 0
+
+
+@row_part
+def _tabulated_map(link: Any, tables: Tables, strength: Array, score: Array, cubic: Array) -> None:
+    folds, maps = tables.folds[link.shape], tables.maps[tables.bases[link.shape]]
+    for i in range(len(score)):
+        position = _grid_position(score[i])
+        at = u64(np.int32(position))
+        position = folds[at] + (position - f32(at)) * (folds[at + u64(1)] - folds[at])
+        position = min(position, f32(N_SCORES - 1.001))
+        level = min(abs(strength[i]) * f32(_STEPS_PER_STRENGTH), f32(N_STRENGTHS - 1.001))
+        column, row = np.int32(position), np.int32(level)
+        across, up = position - f32(column), level - f32(row)
+        corner = u64(4 * (row * N_SCORES + column))
+        sign = f32(-1) if strength[i] < 0 else f32(1)
+        for degree in range(4):
+            low, high = corner + u64(degree), corner + u64(degree + 4 * N_SCORES)
+            weaker = maps[low] + across * (maps[low + u64(4)] - maps[low])
+            stronger = maps[high] + across * (maps[high + u64(4)] - maps[high])
+            value = weaker + up * (stronger - weaker)
+            cubic[degree * BLOCK + i] = value if degree % 2 else sign * value
+
+
+@row_part
+def _push_nodes(cubic: Array, nodes: Array, n: int) -> None:
+    for node in range(3):
+        z = nodes[node]
+        for i in range(n):
+            tame = clip(z[i], f32(4))
+            square = tame * tame
+            bend = cubic[2 * BLOCK + i] * (square - f32(1))
+            bend += cubic[3 * BLOCK + i] * tame * (square - f32(3))
+            z[i] = cubic[i] + cubic[BLOCK + i] * z[i] + bend
+
+
+def scratch() -> tuple[Array, Array]:
+    """Allocate the working space of `vine_mean`."""
+    return np.empty((MAX_LINKS, 4 * BLOCK), f32), np.empty((7, BLOCK), f32)
+
+
+@row_kernel
+def vine_mean(
+    vine: Array, tables: Tables, scores: Array, space: tuple[Array, Array], out: Array
+) -> None:
+    """Write E[S | x] for every column of `scores`, S being standard normal."""
+    cubics, rows = space
+    last_varying = 0
+    for k in range(len(vine)):
+        if vine[k].b != 0:
+            last_varying = k
+    for start in range(0, len(out), BLOCK):
+        n = min(BLOCK, len(out) - start)
+        nodes, score, curve, strength, t = rows[:3], rows[3, :n], rows[4, :n], rows[5], rows[6, :n]
+        for i in range(n):
+            t[i] = 0
+        for k in range(len(vine)):
+            link = vine[k]
+            a, b = f32(link.a), f32(link.b)
+            for i in range(n):
+                strength[i] = tanh(a + b * t[i])
+            conditional_score(vine, k, scores, start, score)
+            if k < last_varying or link.shape == THRESHOLD:
+                edge_curve(link, tables.curves, score, curve)
+                advance_t(link, curve, t)
+            if link.shape == GAUSSIAN:
+                _gaussian_map(strength, score, cubics[k])
+            elif link.shape == THRESHOLD:
+                _threshold_map(link, strength, curve, cubics[k])
+            else:
+                _tabulated_map(link, tables, strength, score, cubics[k])
+        for node in range(3):
+            for i in range(n):
+                nodes[node, i] = f32((node - 1) * math.sqrt(3.0))
+        for k in range(len(vine) - 1, -1, -1):
+            _push_nodes(cubics[k], nodes, n)
+        block = out[start:]
+        for i in range(n):
+            block[i] = f32(1 / 6) * (nodes[0, i] + f32(4) * nodes[1, i] + nodes[2, i])
+
+
+@row_part
+def add_scaled(values: Array, weight: float, shift: float, out: Array) -> None:
+    """Add ``weight * values + shift`` to `out`."""
+    for i in range(len(values)):
+        out[i] += weight * values[i] + shift
