@@ -5,7 +5,8 @@ from copulareg.models.boost.model import CopulaBoost
 from copulareg.models.boost.results import CopulaBoostResults
 from copulareg.models.compare import compare
 from copulareg.models.loading import load
-from copulareg.models.regression.model import CopulaRegression, CopulaRegressionResults
+from copulareg.models.regression.model import CopulaRegression
+from copulareg.models.regression.results import CopulaRegressionResults
 from copulareg.reporting.table import Table
 
 __all__ = [

@@ -26,6 +26,7 @@ from copulareg._typing import Array
 from copulareg.design.reading.user_table import UserTable
 from copulareg.losses import as_loss
 from copulareg.models.boost.model import CopulaBoost
+from copulareg.models.boost.results import state_of
 
 __all__ = ["CopulaBoostClassifier", "CopulaBoostRegressor"]
 
@@ -109,7 +110,9 @@ class _CopulaBoostEstimator(BaseEstimator):
     @property
     def feature_importances_(self) -> Array:
         check_is_fitted(self)
-        return self.results_.importance()[list(self.results_._design.terms)].to_numpy(copy=True)
+        return self.results_.importance()[list(state_of(self.results_).design.terms)].to_numpy(
+            copy=True
+        )
 
     def _features(self, features: Any, reset: bool) -> Any:
         """Return an array checked as scikit-learn does, or a frame with its dtypes intact."""
@@ -119,7 +122,7 @@ class _CopulaBoostEstimator(BaseEstimator):
         validate_data(self, features, reset=reset, skip_check_array=True)
         frame = UserTable.of(features).frame
         if not reset:  # the names are checked; without names, position counts
-            frame.columns = self.results_._design.exog_names
+            frame.columns = state_of(self.results_).design.exog_names
         return frame
 
     def _target(self, y: Any, dtype: Any) -> Array:

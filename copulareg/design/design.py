@@ -12,6 +12,7 @@ from copulareg._keywords import did_you_mean
 from copulareg._typing import Array, Json
 from copulareg.design.columns.factor import Factor, Reading
 from copulareg.design.columns.response import Response
+from copulareg.design.formula.expression import Expression
 from copulareg.design.reading.user_table import UserTable
 from copulareg.design.reading.values import Level
 from copulareg.exceptions import DataError
@@ -161,6 +162,18 @@ class Design:
                 for reading in readings:
                     complete &= ~reading.missing
         return x, complete
+
+    def _expressions(self) -> list[Expression]:
+        return [*self.response.parts, *(factor.expression for factor in self.factors)]
+
+    def check_allowed(self) -> None:
+        """Refuse a formula that a JSON file may not hold."""
+        for expression in self._expressions():
+            expression.check_allowed()
+
+    def own_objects(self) -> dict[str, Any]:
+        """Return the user's functions and other objects that `from_dict` must be given."""
+        return {name: own for one in self._expressions() for name, own in one.own_objects().items()}
 
     def to_dict(self) -> Json:
         """Return what JSON must hold."""

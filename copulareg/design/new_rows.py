@@ -34,15 +34,15 @@ class NewRows:
         check_choice("unseen", unseen, ("raise", "missing"))
         self._design, self._unseen = design, unseen
         self._named = is_frame(new) or isinstance(new, pd.Series)
-        self._table = _read(design, new)
+        self.table = _read(design, new)
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(self.table)
 
     @property
     def index(self) -> pd.Index:
         """The caller's labels of the rows."""
-        return self._table.index
+        return self.table.index
 
     def map(self, function: Callable[..., Array], *per_row: Array, width: int = 1) -> Array:
         """Return ``function(x, *per_row)``, by chunks, with NaN where an input is missing.
@@ -53,7 +53,7 @@ class NewRows:
         size = max(_CHUNK_CELLS // max(len(self._design.columns), width, 20), 1000)
         for start in range(0, max(n_rows, 1), size):
             chunk = slice(start, start + size)
-            table = self._table if n_rows <= size else self._table.take(chunk)
+            table = self.table if n_rows <= size else self.table.take(chunk)
             x, complete = self._design.matrix(table, self._unseen)
             extras = [values[chunk] for values in per_row]
             for values in extras:
@@ -75,11 +75,11 @@ class NewRows:
 
     def per_row(self, given: Any, argument: str) -> Array:
         """Return a number, array, Series or column name as one float for each row."""
-        return self._table.numbers(given, argument)
+        return self.table.numbers(given, argument)
 
     def response(self) -> Array:
         """Return the response, coded as in training."""
-        return self._design.response.read(self._table)[0]
+        return self._design.response.read(self.table)[0]
 
     def offset(self, offset: Any, exposure: Any) -> Array:
         """Return the offset plus log exposure: those given, else the model's named columns."""
@@ -87,14 +87,14 @@ class NewRows:
         for role, given, neutral in (("offset", offset, 0), ("exposure", exposure, 1)):
             if given is None and role in self._design.roles:
                 given = self._design.roles[role]
-                if given not in self._table.names:
+                if given not in self.table.names:
                     column = "" if given is None else f"add the column {given!r}, or "
                     raise DataError(
                         f"The model was fitted with an {role}, so new rows need their own: "
                         f"{column}pass {role}= ({role}={neutral} for none)."
                     )
             if given is not None:
-                values[role] = role_values(self._table, role, given)
+                values[role] = role_values(self.table, role, given)
         return total_offset(values, len(self))
 
 
@@ -102,7 +102,7 @@ class TrainingRows:
     """The training rows, offered as `NewRows` offers new ones."""
 
     def __init__(self, data: TrainingData) -> None:
-        self._data = data
+        self._data, self.table = data, data.table
 
     def map(self, function: Callable[..., Array], *per_row: Array, width: int = 1) -> Array:
         """Return ``function(x, *per_row)``; the matrix is at hand, so there are no chunks."""

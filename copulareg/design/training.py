@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from copulareg._keywords import check_choice
-from copulareg._typing import Array
+from copulareg._typing import Array, Json
 from copulareg.design.checks.sufficiency import warn_of_scarce_data, warn_of_separation
 from copulareg.design.columns.matrix import Overrides, build_matrix, describe_variables, term_name
 from copulareg.design.columns.response import Response
@@ -18,7 +18,7 @@ from copulareg.design.reading.user_table import UserTable
 from copulareg.design.reading.values import Values
 from copulareg.design.source import Source
 from copulareg.exceptions import DataError
-from copulareg.sample import Sample
+from copulareg.sample import PER_ROW, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,24 @@ class TrainingData:
         if (codes < 0).any():
             raise DataError(f"groups is missing in {(codes < 0).sum():,} rows. Give each a group.")
         return codes
+
+    def to_dict(self) -> Json:
+        """Return the rows as arrays and frames, for a pickle."""
+        table = self.table
+        return {
+            "sample": {name: getattr(self.sample, name) for name in PER_ROW},
+            "table": {"frame": table.frame, "has_index": table.has_index, "rows": table.rows},
+            "n_dropped": self.n_dropped,
+            "named": self.named,
+            "variables": self._variables,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Json, design: Design) -> "TrainingData":
+        """Rebuild the rows from `to_dict`."""
+        layout: Json = {"discrete": design.discrete, "variables": design.numbered_variables}
+        sample, table = Sample(**stored["sample"], **layout), UserTable(**stored["table"])
+        return cls(sample, table, stored["n_dropped"], stored["named"], stored["variables"])
 
 
 def prepare(

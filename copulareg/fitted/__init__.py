@@ -1,1 +1,1 @@
-"""Fitted models in the user's terms: predictions, figures of fit and tables."""
+"""The fitted state, and what is read straight off it: predictions, measures of fit, steps."""

@@ -11,7 +11,6 @@ from copulareg.design.design import Design
 from copulareg.inference.population import Population
 from copulareg.inference.predictor import Predictor
 from copulareg.losses import Loss
-from copulareg.reporting.labels import Names
 
 # At 500 rows: half the width of a finite difference, in standard deviations, and the share of the
 # rows at each end that it stays clear of. The fit has steep ramps and is least sure at the ends.
@@ -29,7 +28,6 @@ class Contrast:
         How far each row moves, NaN where it cannot; None between levels of a factor.
     """
 
-    label: str
     variable: str
     before: Any
     after: Any
@@ -46,13 +44,12 @@ def contrasts(
             before, after = _neighbours(population, name)
             distance = np.where(after > before, after - before, np.nan)
             if not np.isnan(distance).all():
-                yield Contrast(name, name, before, after, distance)
+                yield Contrast(name, before, after, distance)
             continue
         base = reference[name] if name in reference else _first_level(population.design, name)
         for level in variable.levels or ():
             if level != base:
-                label = Names(name, "[", str(level), " vs ", str(base), "]")
-                yield Contrast(label, name, base, level)
+                yield Contrast(name, base, level)
 
 
 def _neighbours(population: Population, name: str) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import pandas as pd
 from copulareg._keywords import check_choice, check_count
 from copulareg._typing import Array
 from copulareg.exceptions import DataError
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.state import BoostState
 from copulareg.inference.population import Population, find_variables
 from copulareg.inference.predictor import Predictor
 from copulareg.inference.refits import Refits, check_alpha, on_mean_scale
@@ -23,7 +23,7 @@ _BATCH_CELLS = 2_000_000
 
 
 def partial_dependence(
-    results: BoostResults,
+    state: BoostState,
     term: str | Sequence[str],
     which: str,
     grid: Any,
@@ -33,16 +33,16 @@ def partial_dependence(
     """Return the partial dependence on a grid and, given refits, its pointwise intervals."""
     check_choice("which", which, ("mean", "linear"))
     check_alpha(alpha)
-    names = find_variables(results._design, term)
+    names = find_variables(state.design, term)
     if len(names) not in (1, 2):
         raise ValueError(f"Partial dependence takes one variable or a pair, not {names}.")
-    population = Population.of(results._design, results._data, _MAX_ROWS[len(names)])
+    population = Population.of(state.design, state.data, _MAX_ROWS[len(names)])
     axes = _axes(population, names, grid)
     refits = None if get_refits is None else get_refits()
-    predictors = [Predictor(results._fit.ensemble)]
+    predictors = [Predictor(state.fit.ensemble)]
     if refits is not None:
         predictors += [each.pointwise for each in (refits.centre, *refits.corrected)]
-    loss = results._loss
+    loss = state.loss
     curves = _averages(population, loss if which == "mean" else None, names, axes, predictors)
 
     index = pd.MultiIndex.from_product(axes, names=names)
@@ -51,7 +51,7 @@ def partial_dependence(
     )
     if refits is not None:
         # Limits are set on the link scale, which keeps a mean's inside the family's range.
-        centre, *replicates = curves[1:] if which == "linear" else loss.family.link(curves[1:])
+        centre, *replicates = curves[1:] if which == "linear" else loss.link(curves[1:])
         lower, upper = refits.interval(centre, refits.standard_error(np.array(replicates)), alpha)
         if which == "mean":
             lower, upper = on_mean_scale(loss, lower, upper, curves[0])

@@ -7,27 +7,25 @@ import numpy as np
 import pandas as pd
 
 from copulareg._typing import Array
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.state import BoostState
 from copulareg.inference.population import Population, find_variables
 from copulareg.inference.predictor import Predictor
 
 _MAX_ROWS = 2000
 
 
-def interaction_strength(
-    results: BoostResults, variables: str | Sequence[str] | None
-) -> pd.DataFrame:
+def interaction_strength(state: BoostState, variables: str | Sequence[str] | None) -> pd.DataFrame:
     """Return the total interaction of each pair that shares a component, strongest first.
 
     Each row takes another row's value of the first variable, of the second, and of both. The
     double difference of the four predictions is zero where the two effects add, and a quarter of
     its mean square is the variance of all interactions that hold both variables.
     """
-    population = Population.of(results._design, results._data, _MAX_ROWS)
-    predictor = Predictor(results._fit.ensemble)
+    population = Population.of(state.design, state.data, _MAX_ROWS)
+    predictor = Predictor(state.fit.ensemble)
     names = list(population.columns_of)
     if variables is not None:
-        names = find_variables(results._design, variables)
+        names = find_variables(state.design, variables)
     uses = {name: predictor.uses(population.columns_of[name]) for name in names}
     pairs = [
         (first, second)

@@ -8,7 +8,8 @@ import pandas as pd
 from copulareg._typing import Array
 from copulareg.design.new_rows import TrainingRows
 from copulareg.exceptions import DataError
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.prediction import Query
+from copulareg.fitted.state import BoostState
 from copulareg.inference.observation import HeldOutErrors
 from copulareg.inference.refits import Refits, check_alpha, on_mean_scale
 
@@ -21,15 +22,16 @@ class Request:
 
     def __init__(
         self,
-        results: BoostResults,
+        state: BoostState,
         new: Any,
         offset: Any,
         exposure: Any,
         var_weights: Any,
         unseen: str,
     ) -> None:
-        self.data = results._data
-        self.rows, self.offset = results._rows(new, offset, exposure, unseen)
+        self.data = state.data
+        query = Query.of(state, new, offset, exposure, unseen)
+        self.rows, self.offset = query.rows, query.offset
         if isinstance(self.rows, TrainingRows):
             if var_weights is not None:
                 raise ValueError("var_weights belong to new rows: pass those rows too.")
@@ -53,8 +55,8 @@ class PredictionResults:
         The standard deviation of the mean over the corrected refits.
     """
 
-    def __init__(self, results: BoostResults, refits: Refits, request: Request) -> None:
-        loss, ensemble = results._loss, results._fit.ensemble
+    def __init__(self, state: BoostState, refits: Refits, request: Request) -> None:
+        loss, ensemble = state.loss, state.fit.ensemble
 
         def describe(x: Array, offset: Array) -> Array:
             columns = np.empty((len(x), 4))
@@ -71,7 +73,7 @@ class PredictionResults:
         self._mean, se_mean, self._centre, self._error = described.T
         self._refits, self._loss = refits, loss
         self._index, self._weights = request.index, request.weights
-        self._held_out = HeldOutErrors.of(loss, request.data.sample, _held_out(results, refits))
+        self._held_out = HeldOutErrors.of(loss, request.data.sample, _held_out(state, refits))
         self.predicted = self.predicted_mean = pd.Series(self._mean, self._index, name="mean")
         self.se = self.se_mean = pd.Series(se_mean, self._index, name="mean_se")
 
@@ -107,13 +109,13 @@ class PredictionResults:
         return pd.DataFrame(columns, self._index)
 
 
-def _held_out(results: BoostResults, refits: Refits) -> Array:
+def _held_out(state: BoostState, refits: Refits) -> Array:
     """Return the training rows' linear predictors from fits that saw neither row nor group."""
-    held_out = results._fit.held_out
-    if held_out is not None and refits.resampler.groups is results._groups:
+    held_out = state.fit.held_out
+    if held_out is not None and refits.resampler.groups is state.groups:
         return held_out
     out_of_bag = refits.out_of_bag()
     if np.isfinite(out_of_bag).sum() >= _FEWEST_HELD_OUT:
         return out_of_bag
     # Rows with large frequencies are in every resample, and then there is little to overfit.
-    return results._eta
+    return state.eta

@@ -1,7 +1,7 @@
 """Bootstrap refits of a model, and the interval that their spread gives."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -12,10 +12,11 @@ from copulareg._keywords import check_count
 from copulareg._parallel import run_jobs
 from copulareg._typing import Array
 from copulareg.boosting.fit import Fit, refit
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.state import BoostState
 from copulareg.inference.predictor import Corrected, Standardiser, correct
 from copulareg.inference.resampling import Resampler
 from copulareg.losses import Loss
+from copulareg.sample import Sample
 
 
 def check_alpha(alpha: float) -> None:
@@ -24,24 +25,21 @@ def check_alpha(alpha: float) -> None:
         raise ValueError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha!r}.")
 
 
-def resampler_of(results: BoostResults, groups: Any, seed: int) -> Resampler:
+def resampler_of(state: BoostState, groups: Any, seed: int) -> Resampler:
     """Return the resampler for a user's `groups`; by default, those of the fit."""
     check_count("seed", seed, 0)
-    data = results._data
-    codes = results._groups if groups is None else data.group_codes(groups)
+    data = state.data
+    codes = state.groups if groups is None else data.group_codes(groups)
     if codes is not None and codes.max() == 0:
         raise ValueError("groups has a single value, so there is nothing to resample.")
     return Resampler(data.sample, codes, int(seed))
 
 
-def corrected_fit(results: BoostResults, standardise: Standardiser | None = None) -> Corrected:
-    """Return the fit itself, corrected for shrinkage: the centre of every interval."""
-    sample = results._data.sample
-    standardise = standardise or Standardiser.of(sample)
-    return correct(results._fit.ensemble, sample, results._loss, standardise)
+def corrected_fit(fit: Fit, sample: Sample, standardise: Standardiser | None = None) -> Corrected:
+    """Return a fit to the sample, corrected for shrinkage."""
+    return correct(fit.ensemble, sample, fit.loss, standardise or Standardiser.of(sample))
 
 
-@dataclass(frozen=True, eq=False)
 class Refits:
     """The model refitted to resamples, with the fit's settings and amount of boosting.
 
@@ -49,15 +47,13 @@ class Refits:
     out most of what depends on it.
     """
 
-    resampler: Resampler
-    centre: Corrected
-    fits: list[Fit]
-    corrected: list[Corrected]
+    def __init__(self, fit: Fit, resampler: Resampler, fits: list[Fit]) -> None:
+        self._fit, self.resampler, self.fits = fit, resampler, fits
 
     @classmethod
     def run(
         cls,
-        results: BoostResults,
+        state: BoostState,
         n: int,
         groups: Any = None,
         seed: int = 0,
@@ -66,12 +62,27 @@ class Refits:
     ) -> "Refits":
         """Refit `n` times."""
         check_count("n", n, 2)
-        resampler = resampler_of(results, groups, seed)
-        standardise = Standardiser.of(resampler.sample)
-        fit = replace(results._fit, held_out=None)
-        job = partial(_refit, fit, results._loss, resampler, standardise)
+        resampler = resampler_of(state, groups, seed)
+        fit = replace(state.fit, held_out=None, folds=())
+        job = partial(_refit, fit, resampler, Standardiser.of(resampler.sample))
         fits, corrected = zip(*run_jobs(job, range(n), n_jobs, progress, "bootstrap"), strict=True)
-        return cls(resampler, corrected_fit(results, standardise), list(fits), list(corrected))
+        refits = cls(fit, resampler, list(fits))
+        refits.corrected = list(corrected)
+        return refits
+
+    @cached_property
+    def centre(self) -> Corrected:
+        """The fit itself, corrected: the centre of every interval."""
+        return corrected_fit(self._fit, self.resampler.sample)
+
+    @cached_property
+    def corrected(self) -> list[Corrected]:
+        """Each refit, corrected on its own resample. `run` has its workers do that."""
+        standardise = Standardiser.of(self.resampler.sample)
+        return [
+            corrected_fit(fit, self.resampler.weighted(self.frequencies(number)), standardise)
+            for number, fit in enumerate(self.fits)
+        ]
 
     def __len__(self) -> int:
         return len(self.fits)
@@ -107,11 +118,11 @@ class Refits:
 
 
 def _refit(
-    fit: Fit, loss: Loss, resampler: Resampler, standardise: Standardiser, number: int
+    fit: Fit, resampler: Resampler, standardise: Standardiser, number: int
 ) -> tuple[Fit, Corrected]:
     sample = resampler.weighted(resampler.with_replacement(number))
     again = refit(fit, sample, resampler.seed + number + 1)
-    return again, correct(again.ensemble, sample, loss, standardise)
+    return again, corrected_fit(again, sample, standardise)
 
 
 def on_mean_scale(loss: Loss, lower: Array, upper: Array, inside: Array) -> tuple[Array, Array]:

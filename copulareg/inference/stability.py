@@ -10,16 +10,16 @@ import pandas as pd
 from copulareg._keywords import check_choice, check_count
 from copulareg._parallel import run_jobs
 from copulareg.boosting.fit import Fit, refit
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted import steps
+from copulareg.fitted.state import BoostState
 from copulareg.inference.refits import resampler_of
 from copulareg.inference.resampling import Resampler
-from copulareg.losses import Loss
 
 _COVERED_SHARE = 0.9
 
 
 def stability_selection(
-    results: BoostResults,
+    state: BoostState,
     n: int,
     n_terms: int | None,
     by: str,
@@ -31,15 +31,15 @@ def stability_selection(
     """Return each term's selection frequency, highest first."""
     check_count("n", n, 1)
     check_choice("by", by, ("term", "set"))
-    resampler, shares = resampler_of(results, groups, seed), _shares(results, by)
+    resampler, shares = resampler_of(state, groups, seed), _shares(state, by)
     if n_terms is None:
         covered = shares[shares > 0].cumsum().to_numpy()
         n_terms = int((covered < _COVERED_SHARE).sum()) + 1
     check_count("n_terms", n_terms, 1)
-    job = partial(_refit_half, results._fit, results._loss, resampler)
+    job = partial(_refit_half, state.fit, resampler)
     counts = Counter(dict.fromkeys(shares.index, 0))
     for number, fit in enumerate(run_jobs(job, range(n), n_jobs, progress, "stability selection")):
-        half = _shares(results._with_fit(fit, resampler.weighted(resampler.half(number))), by)
+        half = _shares(state.with_fit(fit, resampler.weighted(resampler.half(number))), by)
         counts.update(half[half > 0].index[:n_terms])
     index = pd.Index(list(counts), name="term")
     frequency = pd.Series(np.array(list(counts.values())) / n, index, name="frequency")
@@ -48,11 +48,11 @@ def stability_selection(
     return frequency
 
 
-def _shares(results: BoostResults, by: str) -> pd.Series:
+def _shares(state: BoostState, by: str) -> pd.Series:
     """Return shares of the gain, largest first."""
-    return results.importance() if by == "term" else results.term_table()["share"]
+    return steps.importance(state) if by == "term" else steps.term_table(state)["share"]
 
 
-def _refit_half(fit: Fit, loss: Loss, resampler: Resampler, number: int) -> Fit:
+def _refit_half(fit: Fit, resampler: Resampler, number: int) -> Fit:
     sample = resampler.weighted(resampler.half(number))
     return refit(fit, sample, resampler.seed + number + 1)

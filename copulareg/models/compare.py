@@ -15,10 +15,11 @@ from copulareg._typing import Array
 from copulareg.boosting.fit import Fit, refit
 from copulareg.boosting.folds import average_by_row, deal_folds
 from copulareg.exceptions import DataError
+from copulareg.fitted.measures import information_criteria, measure
+from copulareg.fitted.state import BoostState
 from copulareg.losses import GlmLoss, Loss
-from copulareg.models.boost.results import CopulaBoostResults
+from copulareg.models.boost.results import CopulaBoostResults, state_of
 from copulareg.models.folds import Splits, read_cv
-from copulareg.reporting import statistics
 from copulareg.sample import Sample
 
 
@@ -72,12 +73,14 @@ def compare(
         raise TypeError("models must be a list of fitted results, or a dict of them by name.")
     fitted = list(models.values() if isinstance(models, Mapping) else models)
     entries = [_entry(model) for model in fitted]
-    ours = next((model for model in fitted if isinstance(model, CopulaBoostResults)), None)
+    ours = next(
+        (state_of(model) for model in fitted if isinstance(model, CopulaBoostResults)), None
+    )
     if ours is None:
         raise ValueError("compare needs at least one CopulaBoost fit among the models.")
     names = list(models) if isinstance(models, Mapping) else _names(entries)
     for name, entry in zip(names, entries, strict=True):
-        _check_same_rows(name, entry, ours._data.sample)
+        _check_same_rows(name, entry, ours.sample)
     if cv is None and groups is not None:
         raise ValueError("groups shapes the folds, so it needs cv.")
     splits = [] if cv is None else _splits(ours, cv, groups, seed)
@@ -86,13 +89,15 @@ def compare(
 
 
 def _entry(model: Any) -> _Entry:
-    from statsmodels.genmod.generalized_linear_model import GLMResults
+    from statsmodels.genmod.generalized_linear_model import GLMResults, GLMResultsWrapper
 
     if isinstance(model, CopulaBoostResults):
-        loss, sample = model._loss, model._data.sample
-        hold_out = partial(_hold_out_boosting, model._fit, loss, sample)
-        return _Entry("CopulaBoost", loss, sample, model._eta, model.df_model + 1, hold_out)
-    if not isinstance(getattr(model, "_results", model), GLMResults):
+        state = state_of(model)
+        hold_out = partial(_hold_out_boosting, replace(state.fit, folds=()), state.sample)
+        return _Entry(
+            "CopulaBoost", state.loss, state.sample, state.eta, model.df_model + 1, hold_out
+        )
+    if not isinstance(model, GLMResults | GLMResultsWrapper):
         raise TypeError(
             f"compare takes fitted results of CopulaBoost and of statsmodels' GLM, not "
             f"{type(model).__name__}. OLS, Logit and Poisson models can be refitted as a GLM."
@@ -145,31 +150,31 @@ def _check_same_rows(name: str, entry: _Entry, first: Sample) -> None:
         raise DataError(f"{name!r} has other weights, so its likelihood is not comparable.")
 
 
-def _splits(ours: CopulaBoostResults, cv: Any, groups: Any, seed: int) -> Splits:
-    data = ours._data
-    codes = ours._groups if groups is None else data.group_codes(groups)
+def _splits(ours: BoostState, cv: Any, groups: Any, seed: int) -> Splits:
+    data = ours.data
+    codes = ours.groups if groups is None else data.group_codes(groups)
     folds = read_cv(cv, codes, data, seed)
     if isinstance(folds, int):
-        return deal_folds(data.sample, folds, ours._loss.is_binomial, seed)
+        return deal_folds(data.sample, folds, ours.loss.is_binomial, seed)
     return folds
 
 
 def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str) -> dict[str, Any]:
-    family, sample = entry.loss.family, entry.sample
-    figures = statistics.scores(entry.loss, sample, entry.eta)
-    llf = figures.pop("llf")
-    row: dict[str, Any] = {"family": type(family).__name__, "link": type(family.link).__name__}
+    sample = entry.sample
+    measures = measure(entry.loss, sample, entry.eta)
+    llf = measures.pop("llf")
+    row: dict[str, Any] = {"family": entry.loss.name, "link": entry.loss.link_name}
     row |= {"nobs": len(sample), "df_model": entry.df - 1, "llf": llf}
-    row |= statistics.information_criteria(llf, entry.df, sample.freq_weights.sum()) | figures
+    row |= information_criteria(llf, entry.df, sample.freq_weights.sum()) | measures
     if splits:
         etas = run_jobs(entry.hold_out, splits, n_jobs, progress, "compare")
         tested = [test for _, test in splits]
         held_out = sample.offset + average_by_row(tested, etas, len(sample))
-        row |= {f"{k}_cv": v for k, v in statistics.scores(entry.loss, sample, held_out).items()}
+        row |= {f"{k}_cv": v for k, v in measure(entry.loss, sample, held_out).items()}
     return row
 
 
-def _hold_out_boosting(fit: Fit, loss: Loss, sample: Sample, split: tuple[Array, Array]) -> Array:
+def _hold_out_boosting(fit: Fit, sample: Sample, split: tuple[Array, Array]) -> Array:
     train, test = split
     return refit(fit, sample.take(train), fit.controls.seed).ensemble.predict(sample.x[test])
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from copulareg._keywords import checked_keywords
+from copulareg.fitted.state import BoostState
 from copulareg.models.boost.results import CopulaBoostResults
-from copulareg.models.regression.model import CopulaRegressionResults
+from copulareg.models.regression.results import CopulaRegressionResults
 from copulareg.storage import read_model
 from copulareg.storage.document import FilePath
 
@@ -34,4 +35,7 @@ def load(path: FilePath, functions: Mapping[str, Any] | None = None, family: Any
     """
     if functions is not None and not isinstance(functions, Mapping):
         raise TypeError("functions must be a dict by name, such as {'f': f}.")
-    return read_model(path, [CopulaBoostResults, CopulaRegressionResults], functions or {}, family)
+    state = read_model(path, functions or {}, family)
+    if isinstance(state, BoostState):
+        return CopulaBoostResults(state)
+    return CopulaRegressionResults(state)

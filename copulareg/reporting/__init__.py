@@ -1,1 +1,1 @@
-"""Summaries, tables, effects, intervals, diagnostics and plots of fitted models."""
+"""Summaries, tables, plots and the report. They present what the layers below compute."""

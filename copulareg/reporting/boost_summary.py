@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted import steps
 from copulareg.fitted.components import PairCopula
-from copulareg.reporting import statistics
+from copulareg.fitted.measures import criteria, measures_of
+from copulareg.fitted.state import BoostState
+from copulareg.fitted.steps import components_of, trace_of
 from copulareg.reporting.labels import Names, listing, number, shorten
 from copulareg.reporting.summary import Facts, Summary, facts_table
 from copulareg.reporting.table import Table
@@ -14,59 +16,52 @@ _COMPONENTS_SEARCHED = 200
 _LONGEST_EDGE = 32
 
 
-def summarise(results: BoostResults) -> Summary:
+def summarise(state: BoostState) -> Summary:
     """Return the header, margins, leading terms, leading pair-copulas and notes."""
-    tables = [facts_table("Copula Boosting Results", _model(results), _fit(results))]
-    edges = _leading_edges(results)[:_ROWS]
-    if results._design.columns:
-        tables.append(_margins(results))
-    if results.n_components:
-        tables += [_terms(results), _pair_copulas(results, edges)]
-    return Summary(tables, _notes(results, edges))
+    tables = [facts_table("Copula Boosting Results", _model(state), _fit(state))]
+    edges = _leading_edges(state)[:_ROWS]
+    if state.design.columns:
+        tables.append(_margins(state))
+    if state.n_components:
+        tables += [_terms(state), _pair_copulas(state, edges)]
+    return Summary(tables, _notes(state, edges))
 
 
-def _model(results: BoostResults) -> Facts:
-    controls, curve = results._fit.controls, results._fit.curve
+def _model(state: BoostState) -> Facts:
+    controls, curve = state.fit.controls, state.fit.curve
     stopping = "none (size given)"
     if controls.n_components is None and curve is not None:
         stopping = curve.label.replace("cross-validated", "CV")
     rate = "adaptive" if controls.learning_rate is None else f"{controls.learning_rate:g}"
     return [
-        ("Dep. Variable", results._design.response_name),
-        ("Model Family", _family(results)),
-        ("Link Function", type(results.family.link).__name__),
+        ("Dep. Variable", state.design.response_name),
+        ("Model Family", state.loss.label),
+        ("Link Function", state.loss.link_name),
         ("Method", controls.method),
-        ("No. Components", str(results.n_components)),
+        ("No. Components", str(state.n_components)),
         ("Max. Covariates", str(controls.n_covariates)),
         ("Learning Rate", rate),
         ("Stopping", stopping),
-        ("No. Observations", str(results.nobs)),
-        ("Df Model (eff.)", f"{results._fit.df[-1] - 1:.1f}"),
+        ("No. Observations", str(measures_of(state).nobs)),
+        ("Df Model (eff.)", f"{state.fit.df[-1] - 1:.1f}"),
     ]
 
 
-def _family(results: BoostResults) -> str:
-    family = results.family
-    parameter = getattr(family, "alpha", getattr(family, "var_power", None))
-    suffix = f"({parameter:.4g})" if isinstance(parameter, int | float) else ""
-    return type(family).__name__ + suffix
-
-
-def _fit(results: BoostResults) -> Facts:
-    known, criteria = statistics.figures(results), statistics.criteria(results)
-    training, held_out = known["training"], known["held_out"]
-    facts = [("Log-Likelihood", number(results.llf, 5))]
+def _fit(state: BoostState) -> Facts:
+    known, information = measures_of(state), criteria(state)
+    training, held_out = known.training, known.held_out
+    facts = [("Log-Likelihood", number(training["llf"], 5))]
     if held_out:
         facts.append(("CV Log-Likelihood", number(held_out["llf"], 5)))
     facts += [
-        ("LL-Null", number(results.llnull, 5)),
-        ("Deviance", number(results.deviance, 5)),
-        ("Pseudo R-squ. (CS)", f"{statistics.pseudo_rsquared(results, 'cs'):.4f}"),
-        ("AIC", number(criteria["aic"], 5)),
-        ("BIC", number(criteria["bic"], 5)),
+        ("LL-Null", number(known.llnull, 5)),
+        ("Deviance", number(training["deviance"], 5)),
+        ("Pseudo R-squ. (CS)", f"{known.pseudo_rsquared('cs', training):.4f}"),
+        ("AIC", number(information["aic"], 5)),
+        ("BIC", number(information["bic"], 5)),
     ]
-    if results._loss.has_dispersion:
-        facts.append(("Scale", number(results.scale, 5)))
+    if state.loss.has_dispersion:
+        facts.append(("Scale", number(known.scale, 5)))
     for key, label in (("auc", "AUC"), ("brier", "Brier Score"), ("rmse", "RMSE")):
         if key in training:
             facts.append((label, number(training[key])))
@@ -75,8 +70,8 @@ def _fit(results: BoostResults) -> Facts:
     return facts
 
 
-def _margins(results: BoostResults) -> Table:
-    controls = results._fit.controls
+def _margins(state: BoostState) -> Table:
+    controls = state.fit.controls
     continuous = controls.margins
     if continuous == "auto":
         continuous = "gaussian" if controls.method == "paper" else "gaussian or empirical"
@@ -86,14 +81,14 @@ def _margins(results: BoostResults) -> Table:
         ("ordinal", "discrete"),
         ("binary", "bernoulli"),
     ):
-        if columns := [column for column in results._design.columns if column.margin == kind]:
+        if columns := [column for column in state.design.columns if column.margin == kind]:
             terms = list(dict.fromkeys(column.term for column in columns))
             rows.append([kind, margin, len(columns), listing(terms, 34)])
     return Table._of(["variables", "margin", "columns", "terms"], rows, "llrl")
 
 
-def _terms(results: BoostResults) -> Table:
-    table = results.term_table()
+def _terms(state: BoostState) -> Table:
+    table = steps.term_table(state)
     rows = [
         [Names.joined(row.covariates, " * "), row.components, row.gain, f"{row.share:.1%}"]
         for row in table.head(_ROWS).itertuples()
@@ -102,11 +97,11 @@ def _terms(results: BoostResults) -> Table:
     return Table._of([heading, "components", "gain", "share"], rows, "lrrr")
 
 
-def _leading_edges(results: BoostResults) -> list[PairCopula]:
+def _leading_edges(state: BoostState) -> list[PairCopula]:
     """Return the response edge of lowest AIC for each covariate, and each way that it varies."""
-    gains = np.diff(results._trace.llf)
+    gains = np.diff(trace_of(state).llf)
     best: dict[tuple[str, ...], PairCopula] = {}
-    components, response = results.components, results._design.response_name
+    components, response = components_of(state), state.design.response_name
     searched = np.argsort(-gains, kind="stable")[:_COMPONENTS_SEARCHED]
     edges = [edge for m in searched for edge in components[m].edges if response in edge.pair]
     for edge in sorted(edges, key=lambda edge: edge.aic):
@@ -120,8 +115,8 @@ def copula_name(edge: PairCopula) -> str:
     return " ".join([edge.family, *rotation, *([] if edge.form == "plain" else [edge.form])])
 
 
-def _pair_copulas(results: BoostResults, edges: list[PairCopula]) -> Table:
-    response = results._design.response_name
+def _pair_copulas(state: BoostState, edges: list[PairCopula]) -> Table:
+    response = state.design.response_name
     rows = []
     for edge in edges:
         # The response is in every row, so a long name would only take the covariates' room.
@@ -139,22 +134,22 @@ def _pair_copulas(results: BoostResults, edges: list[PairCopula]) -> Table:
     )
 
 
-def _notes(results: BoostResults, edges: list[PairCopula]) -> list[str]:
-    design, sentences = results._design, []
+def _notes(state: BoostState, edges: list[PairCopula]) -> list[str]:
+    design, sentences = state.design, []
     if design.positive_level is not None:
         event = f"{shorten(design.response_name, 24)} = {shorten(str(design.positive_level), 24)}"
         sentences.append(f"The mean is P({event}).")
-    if results.family_was_chosen_for_user:
-        sentences.append(f"No family was given: {type(results.family).__name__} was chosen.")
+    if state.family_was_chosen:
+        sentences.append(f"No family was given: {state.loss.name} was chosen.")
     if design.roles:
         sentences.append(f"Fitted with {', '.join(design.roles)}.")
-    if results.n_dropped:
-        sentences.append(f"Rows dropped for missing values: {results.n_dropped}.")
-    if results._fit.capped:
+    if measures_of(state).n_dropped:
+        sentences.append(f"Rows dropped for missing values: {measures_of(state).n_dropped}.")
+    if state.fit.capped:
         sentences.append("The fit was still improving at max_components.")
-    if not results.n_components:
+    if not state.n_components:
         sentences.append("The model has no components: it is the intercept alone.")
-    elif results._fit.controls.method == "paper":
+    elif state.fit.controls.method == "paper":
         sentences.append("An edge's AIC is its copula's own.")
     else:
         sentences.append("An edge's AIC is conditional: 2k less twice the response's gain from it.")

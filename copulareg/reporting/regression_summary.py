@@ -1,39 +1,41 @@
 """The one-screen summary of a single vine."""
 
-from copulareg.fitted.regression import RegressionResults
+from copulareg.fitted import single_vine
+from copulareg.fitted.state import RegressionState
 from copulareg.reporting.labels import Names, listing, number, shorten
 from copulareg.reporting.summary import Summary, facts_table
 from copulareg.reporting.table import Table
+from copulareg.vines.likelihood import regression
 
 _COVARIATE_EDGES = 6
 _LONGEST_EDGE = 36
 
 
-def summarise(results: RegressionResults) -> Summary:
+def summarise(state: RegressionState) -> Summary:
     """Return the header, the margins, the response's edges and the strongest other edges."""
-    design = results._design
+    design, vine = state.design, state.fit.vine
     left = [
         ("Dep. Variable", design.response_name),
         ("Response Margin", "discrete" if design.response.is_discrete else "empirical"),
-        ("Order", "forward selection" if results._how.order_was_chosen else "given"),
-        ("Covariates", f"{len(results.order)} of {len(design.columns)}"),
-        ("No. Observations", str(results.nobs)),
+        ("Order", "forward selection" if state.how.order_was_chosen else "given"),
+        ("Covariates", f"{len(vine.members)} of {len(design.columns)}"),
+        ("No. Observations", str(state.how.nobs)),
     ]
     right = [
-        ("Cond. Log-Likelihood", number(results.llf, 5)),
-        ("Cond. AIC", number(results.aic, 5)),
-        ("Cond. BIC", number(results.bic, 5)),
-        ("Df Model", str(results.df_model)),
+        ("Cond. Log-Likelihood", number(regression.conditional_loglik(vine), 5)),
+        ("Cond. AIC", number(regression.conditional_aic(vine), 5)),
+        ("Cond. BIC", number(single_vine.conditional_bic(state), 5)),
+        ("Df Model", str(regression.n_parameters(vine))),
     ]
     tables = [facts_table("Copula Regression Results", left, right)]
-    if results.order:
-        tables += [_margins(results), *_edges(results)]
-    return Summary(tables, _notes(results))
+    if vine.members:
+        tables += [_margins(state), *_edges(state)]
+    return Summary(tables, _notes(state))
 
 
-def _margins(results: RegressionResults) -> Table:
-    columns = [results._design.columns[j] for j in results._fit.vine.covariates]
-    margins = {"continuous": results.margins, "ordinal": "discrete", "binary": "bernoulli"}
+def _margins(state: RegressionState) -> Table:
+    columns = [state.design.columns[j] for j in state.fit.vine.covariates]
+    margins = {"continuous": state.how.margins, "ordinal": "discrete", "binary": "bernoulli"}
     rows = [
         [kind, margin, listing(names, 48)]
         for kind, margin in margins.items()
@@ -42,9 +44,9 @@ def _margins(results: RegressionResults) -> Table:
     return Table._of(["variables", "margin", "covariates"], rows, "lll")
 
 
-def _edges(results: RegressionResults) -> list[Table]:
-    table = results.pair_copula_table()
-    of_response = table["pair"].str[0] == results._design.response_name
+def _edges(state: RegressionState) -> list[Table]:
+    table = single_vine.pair_copula_table(state)
+    of_response = table["pair"].str[0] == state.design.response_name
     others = table[~of_response].nsmallest(_COVARIATE_EDGES, "aic")
     parts = {
         "pair-copulas of the response": table[of_response],
@@ -74,18 +76,18 @@ def _label(pair: tuple[str, ...], given: tuple[str, ...]) -> Names:
     return Names.edge(pair, [f"+{len(given)}"]) if given and len(label) > _LONGEST_EDGE else label
 
 
-def _notes(results: RegressionResults) -> list[str]:
-    design, sentences = results._design, []
+def _notes(state: RegressionState) -> list[str]:
+    design, sentences = state.design, []
     if design.positive_level is not None:
         event = f"{shorten(design.response_name, 24)} = {shorten(str(design.positive_level), 24)}"
         sentences.append(f"The mean is P({event}).")
     elif design.response.levels is not None:
         sentences.append("The mean is that of the level's position, from 0.")
-    if results._how.margins_were_chosen:
-        sentences.append(f"Conditional AIC chose {results.margins} margins.")
-    if results.n_dropped:
-        sentences.append(f"Rows dropped for missing values: {results.n_dropped}.")
-    if not results.order:
+    if state.how.margins_were_chosen:
+        sentences.append(f"Conditional AIC chose {state.how.margins} margins.")
+    if state.how.n_dropped:
+        sentences.append(f"Rows dropped for missing values: {state.how.n_dropped}.")
+    if not state.fit.vine.members:
         sentences.append("The vine has no covariates: it is the response's margin alone.")
     sentences.append("The log-likelihood is the gain over the response's margin.")
     return [" ".join(sentences), "Full table: pair_copula_table()."]

@@ -3,21 +3,25 @@
 import base64
 import io
 from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted import steps
+from copulareg.fitted.measures import measures_of
+from copulareg.fitted.state import BoostState
 from copulareg.inference.dependence import partial_dependence
 from copulareg.inference.interaction import interaction_strength
-from copulareg.inference.margeff import MarginalEffects
+from copulareg.inference.margeff import AverageEffects
 from copulareg.inference.population import UndefinedEffectError, variable_columns
 from copulareg.inference.refits import Refits
-from copulareg.reporting import statistics
 from copulareg.reporting.boost_summary import copula_name, summarise
 from copulareg.reporting.escape import for_html
 from copulareg.reporting.labels import Names, shorten
-from copulareg.reporting.plots import diagnostics, effects, model, vine
+from copulareg.reporting.margeff import MarginalEffects
+from copulareg.reporting.plots import dependence, diagnostics, model, vine
 from copulareg.reporting.plots.canvas import DETACHED
 from copulareg.reporting.table import Table
 
@@ -47,27 +51,41 @@ summary { cursor: pointer; font-weight: 600; margin: 0.4em 0; }
 """
 
 
-def page(results: BoostResults, title: str | None, refits: Callable[[], Refits] | None) -> str:
+def write_report(
+    state: BoostState,
+    path: str | PathLike[str],
+    title: str | None,
+    refits: Callable[[], Refits] | None,
+) -> Path:
+    """Write the page, and return its path."""
+    target = Path(path).expanduser()
+    if not target.parent.is_dir():  # say so before the refits, not after
+        raise FileNotFoundError(f"There is no folder {str(target.parent)!r} for the report.")
+    target.write_text(_page(state, title, refits), encoding="utf-8")
+    return target
+
+
+def _page(state: BoostState, title: str | None, refits: Callable[[], Refits] | None) -> str:
     """Return the page. A model without its rows gets the parts that need none."""
-    design = results._design
+    design = state.design
     title = f"Copula boosting of {design.response_name}" if title is None else title
     body = [f"<h1>{for_html(title)}</h1>"]
     if design.formula is not None:
         body.append(f"<p><code>{for_html(shorten(design.formula, 600))}</code></p>")
-    body += ["<h2>Summary</h2>", _scrolling(summarise(results).as_html())]
-    body += ["<h2>Fit</h2>", _table(statistics.fit_table(results)), _fit_plots(results)]
-    if results.n_components:
-        importance = results.importance()
-        body += ["<h2>Terms</h2>", _image("Gains by term", model.gains, results, 12)]
+    body += ["<h2>Summary</h2>", _scrolling(summarise(state).as_html())]
+    body += ["<h2>Fit</h2>", _table(measures_of(state).table()), _fit_plots(state)]
+    if state.n_components:
+        importance = steps.importance(state)
+        body += ["<h2>Terms</h2>", _image("Gains by term", model.gains, state, 12)]
         body.append(_table(importance, "Importance: shares of the gain", _EFFECT_VARIABLES))
-        if results.has_data:
+        if state.has_data:
             try:
-                body += _effects(results, _ranked_variables(results, importance), refits)
+                body += _effects(state, _ranked_variables(state, importance), refits)
             except UndefinedEffectError as error:
                 body += ["<h2>Effects</h2>", _note(str(error))]
-        body += ["<h2>The component with the largest gain</h2>", _component_plots(results)]
-        body += ["<h2>Full tables</h2>", *_full_tables(results)]
-    if not results.has_data:
+        body += ["<h2>The component with the largest gain</h2>", _component_plots(state)]
+        body += ["<h2>Full tables</h2>", *_full_tables(state)]
+    if not state.has_data:
         body.append(
             _note("Effects and diagnostics need the training rows, which this model lacks.")
         )
@@ -81,38 +99,36 @@ def page(results: BoostResults, title: str | None, refits: Callable[[], Refits] 
     return "\n".join([*lines, "</body>", "</html>", ""])
 
 
-def _fit_plots(results: BoostResults) -> str:
+def _fit_plots(state: BoostState) -> str:
     images = []
-    if results.has_data:
-        images.append(_image("Calibration", diagnostics.calibration, results, None, None, None, 10))
-        images.append(_image("Residual Q-Q plot", diagnostics.qq, results))
-    if results._fit.curve is not None:
-        images.append(_image("Stopping curve", model.stopping, results))
+    if state.has_data:
+        images.append(_image("Calibration", diagnostics.calibration, state, None, None, None, 10))
+        images.append(_image("Residual Q-Q plot", diagnostics.qq, state))
+    if state.fit.curve is not None:
+        images.append(_image("Stopping curve", model.stopping, state))
     return _plots(*images)
 
 
-def _component_plots(results: BoostResults) -> str:
+def _component_plots(state: BoostState) -> str:
     return _plots(
-        _image("The component's D-vine", vine.vine, results, None),
-        _image("Contours of its strongest pair-copula", vine.pair_copula, results, None, None),
+        _image("The component's D-vine", vine.vine, state, None),
+        _image("Contours of its strongest pair-copula", vine.pair_copula, state, None, None),
     )
 
 
-def _ranked_variables(results: BoostResults, importance: pd.Series) -> list[str]:
+def _ranked_variables(state: BoostState, importance: pd.Series) -> list[str]:
     """Return the user's variables, those of the most important terms first."""
-    columns = results._design.columns
+    columns = state.design.columns
     totals = {
         name: importance[list(dict.fromkeys(columns[j].term for j in numbers))].sum()
-        for name, numbers in variable_columns(results._design).items()
+        for name, numbers in variable_columns(state.design).items()
     }
     return sorted(totals, key=lambda name: -totals[name])
 
 
-def _effects(
-    results: BoostResults, names: list[str], refits: Callable[[], Refits] | None
-) -> list[str]:
+def _effects(state: BoostState, names: list[str], refits: Callable[[], Refits] | None) -> list[str]:
     shown = names[:_EFFECT_VARIABLES]
-    margeff = MarginalEffects(results, refits, "overall", "dydx", None, shown, None)
+    margeff = MarginalEffects(AverageEffects(state, refits, "overall", "dydx", None, shown, None))
     note = "These are the fitted model's own effects, which shrinkage pulls towards zero."
     if refits is not None:
         note = (
@@ -124,9 +140,9 @@ def _effects(
     curves = [
         _image(
             f"Partial dependence on {name}",
-            effects.effect,
-            results,
-            partial_dependence(results, name, "mean", None, refits),
+            dependence.curve,
+            state,
+            partial_dependence(state, name, "mean", None, refits),
             0.05,
         )
         for name in names[:_CURVES]
@@ -134,14 +150,14 @@ def _effects(
     tables = [_scrolling(table.as_html()) for table in margeff.summary().tables[1:]]
     parts = ["<h2>Average marginal effects</h2>", *tables, _note(note)]
     parts += ["<h2>Partial dependence</h2>", _plots(*curves)]
-    pairs = interaction_strength(results, names[:_PAIRED_VARIABLES])
+    pairs = interaction_strength(state, names[:_PAIRED_VARIABLES])
     if len(pairs):
         maps = [
             _image(
                 f"Partial dependence on {pair[0]} and {pair[1]}",
-                effects.heat_map,
-                results,
-                partial_dependence(results, pair, "mean", None),
+                dependence.heat_map,
+                state,
+                partial_dependence(state, pair, "mean", None),
             )
             for pair in pairs.index[:2]
         ]
@@ -150,11 +166,11 @@ def _effects(
     return parts
 
 
-def _full_tables(results: BoostResults) -> list[str]:
+def _full_tables(state: BoostState) -> list[str]:
     tables = {
-        "Terms": results.term_table().drop(columns="covariates"),
-        "Components": results.component_table().drop(columns="term"),
-        "Pair-copulas": _pair_copulas(results),
+        "Terms": steps.term_table(state).drop(columns="covariates"),
+        "Components": steps.component_table(state).drop(columns="term"),
+        "Pair-copulas": _pair_copulas(state),
     }
     return [
         f"<details><summary>{name}</summary>{_table(frame)}</details>"
@@ -162,9 +178,9 @@ def _full_tables(results: BoostResults) -> list[str]:
     ]
 
 
-def _pair_copulas(results: BoostResults) -> pd.DataFrame:
+def _pair_copulas(state: BoostState) -> pd.DataFrame:
     """Return `pair_copula_table` with columns merged, so that it fits the page."""
-    table = results.pair_copula_table()
+    table = steps.pair_copula_table(state)
     merged = {
         "edge": list(map(Names.edge, table["pair"], table["given"])),
         "family": [copula_name(edge) for edge in table.itertuples()],

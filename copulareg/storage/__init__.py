@@ -1,5 +1,5 @@
-"""Fitted models as versioned JSON, which holds no rows and no code."""
+"""Fitted models as a versioned document, in a JSON file or in a pickle."""
 
-from copulareg.storage.model import read_model, save
+from copulareg.storage.model import read_model, save, without_rows
 
-__all__ = ["read_model", "save"]
+__all__ = ["read_model", "save", "without_rows"]

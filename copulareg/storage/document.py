@@ -16,7 +16,7 @@ from copulareg._typing import Json
 from copulareg.exceptions import ModelFileError
 
 FORMAT = "copulareg"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _NOT_FINITE = (
     "not a finite number"  # the key that stands in for NaN and infinities, as JSON has none
@@ -53,8 +53,8 @@ def write_document(path: FilePath, model: Json) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def read_document(path: FilePath) -> Json:
-    """Return the model in a file, having checked that the file is ours, whole and not too new."""
+def read_document(path: FilePath) -> tuple[Json, int]:
+    """Return a file's model and its format, having checked that it is ours and whole."""
     content, name = Path(path).expanduser().read_bytes(), repr(os.fspath(path))
     try:
         document = json.loads(content)
@@ -69,15 +69,20 @@ def read_document(path: FilePath) -> Json:
     number = document.get("format_version")
     if type(number) is not int or number < 1:
         raise ModelFileError(f"{name} is damaged: its format version is {number!r}.")
-    if number > FORMAT_VERSION:
-        raise ModelFileError(
-            f"{name} has format version {number}, from a newer copulareg "
-            f"({document.get('written_by')}); this one reads up to version {FORMAT_VERSION}. "
-            "Upgrade copulareg."
-        )
+    check_not_newer(name, number, document.get("written_by"))
     if document.get("checksum") != checksum(document.get("model")):
         raise ModelFileError(f"{name} is damaged or was edited: its checksum does not match.")
-    return _from_json(document["model"])
+    return _from_json(document["model"]), number
+
+
+def check_not_newer(name: str, number: int, written_by: Any = None) -> None:
+    """Refuse a format that only a later release can read."""
+    if number > FORMAT_VERSION:
+        release = f" ({written_by})" if written_by else ""
+        raise ModelFileError(
+            f"{name} has format version {number}, from a newer copulareg{release}; this one "
+            f"reads up to version {FORMAT_VERSION}. Upgrade copulareg."
+        )
 
 
 def checksum(model: Any) -> str:

@@ -1,35 +1,80 @@
-"""A results object of either model class, to a file and back."""
+"""A fitted state of either model class, to a document and back."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import asdict, replace
+from typing import Any, TypeVar
 
+from copulareg._typing import Json
+from copulareg.boosting.fit import Fit
 from copulareg.design import Design
 from copulareg.exceptions import ModelFileError
-from copulareg.losses.glm.stored import family_from_dict, family_to_dict
+from copulareg.fitted.state import BoostState, Provenance, RegressionState
+from copulareg.inference import FINDINGS
+from copulareg.losses import loss_from_dict, loss_to_dict
 from copulareg.storage.document import FilePath, read_document, write_document
+from copulareg.storage.migrations import upgraded
+from copulareg.vines.likelihood.regression import VineRegression
+
+AnyState = BoostState | RegressionState
+S = TypeVar("S", BoostState, RegressionState)
 
 
-def save(results: Any, path: FilePath) -> None:
-    """Write results, which offer `_kind`, `_design`, `_state()` and perhaps `family`."""
-    model = {"kind": results._kind, "design": results._design.to_dict()}
-    if hasattr(results, "family"):
-        model["family"] = family_to_dict(results.family)
-    write_document(path, model | {"state": results._state()})
+def without_rows(state: S) -> S:
+    """Return the state with all its findings made, and nothing left that belongs to a row."""
+    if isinstance(state, RegressionState):
+        return replace(state, training=None)
+    for finding in FINDINGS if state.has_data else ():
+        finding(state)
+    fit = replace(state.fit, held_out=None, folds=())
+    return replace(state, training=None, fit=fit, groups=None, findings=dict(state.findings))
 
 
-def read_model(
-    path: FilePath, classes: list[Any], functions: Mapping[str, Any], family: Any
-) -> Any:
-    """Return the results in a file, as whichever of the classes wrote them."""
-    model = read_document(path)
-    try:
-        kind = {kind._kind: kind for kind in classes}[model["kind"]]
-        design = Design.from_dict(model["design"], dict(functions))
-        if "family" in model:
-            return kind._restore(design, model["state"], family_from_dict(model["family"], family))
+def to_document(state: AnyState) -> Json:
+    """Return plain values for the model and for the findings made so far."""
+    model = {"design": state.design.to_dict(), "fit": state.fit.to_dict()}
+    if isinstance(state, RegressionState):
+        return {"kind": "CopulaRegression", **model, "how": asdict(state.how)}
+    known = [finding for finding in FINDINGS if finding.key in state.findings]
+    return {
+        "kind": "CopulaBoost",
+        **model,
+        "loss": loss_to_dict(state.loss),
+        "family_was_chosen": state.family_was_chosen,
+        "findings": {finding.key: finding.to_dict(finding(state)) for finding in known},
+    }
+
+
+def from_document(model: Json, functions: Mapping[str, Any], family: Any) -> AnyState:
+    """Return the state that a document of the current format describes, without rows."""
+    design = Design.from_dict(model["design"], dict(functions))
+    if model["kind"] == "CopulaRegression":
         if family is not None:
-            raise ModelFileError(f"A {model['kind']} model has no family. Leave out family=.")
-        return kind._restore(design, model["state"])
+            raise ModelFileError("A CopulaRegression model has no family. Leave out family=.")
+        vine = VineRegression.from_dict(model["fit"])
+        return RegressionState(design, None, vine, Provenance(**model["how"]))
+    if model["kind"] != "CopulaBoost":
+        raise ValueError(f"the kind of model is {model['kind']!r}")
+    fit = Fit.from_dict(model["fit"], loss_from_dict(model["loss"], family))
+    columns = range(len(design.columns))
+    if any(j not in columns for one in fit.ensemble.components for j in one.covariates):
+        raise ValueError("a component uses a column that the design lacks")
+    stored = model["findings"]
+    findings = {f.key: f.from_dict(stored[f.key]) for f in FINDINGS if f.key in stored}
+    return BoostState(design, None, fit, model["family_was_chosen"], None, findings)
+
+
+def save(state: S, path: FilePath) -> None:
+    """Write a state to a JSON file."""
+    state.design.check_allowed()
+    write_document(path, to_document(without_rows(state)))
+
+
+def read_model(path: FilePath, functions: Mapping[str, Any], family: Any) -> AnyState:
+    """Return the state in a JSON file of any format."""
+    model, version = read_document(path)
+    try:
+        state = from_document(upgraded(model, version), functions, family)
+        state.design.check_allowed()
     except ModelFileError:
         raise
     except (AttributeError, LookupError, SyntaxError, TypeError, ValueError) as error:
@@ -37,3 +82,4 @@ def read_model(
             f"{str(path)!r} is damaged: it does not describe a valid model "
             f"({type(error).__name__}: {error})."
         ) from error
+    return state

@@ -50,9 +50,9 @@ def test_every_kind_of_frame_gives_the_same_model(model_class, fit_formula, gapp
         data = convert(gappy)
         model = model_class.from_formula(FORMULA, data, missing=missing)
         # A fit is a function of the design and the sample alone.
-        assert model._design.to_dict() == plain._design.to_dict(), kind
-        np.testing.assert_array_equal(model._data.sample.x, plain._data.sample.x, err_msg=kind)
-        np.testing.assert_array_equal(model._data.sample.y, plain._data.sample.y, err_msg=kind)
+        assert model._design.to_dict() == plain._state.design.to_dict(), kind
+        np.testing.assert_array_equal(model._data.sample.x, plain._state.sample.x, err_msg=kind)
+        np.testing.assert_array_equal(model._data.sample.y, plain._state.sample.y, err_msg=kind)
         np.testing.assert_array_equal(plain.predict(data), expected, err_msg=kind)
 
 
@@ -73,7 +73,7 @@ def test_any_two_outcomes_give_the_same_model(fit_formula, clinic, outcomes, dty
     clinic["sick"] = clinic["sick"].map(dict(enumerate(outcomes))).astype(dtype)
     results = fit_formula("sick ~ age + site", clinic)
     pd.testing.assert_series_equal(results.predict(clinic), expected)
-    assert results._design.positive_level == outcomes[1]
+    assert results._state.design.positive_level == outcomes[1]
 
 
 def numbers_with(text, n=150):

@@ -1,15 +1,21 @@
 """Write the models that stand for the current file format, with what they predict.
 
-Run this once for each new format version: python tests/storage/make_kept_models.py
+Run this for each new format version: python tests/storage/make_kept_models.py
+Use the lowest versions of the dependencies, as pandas opens older pickles but not newer ones.
 The folder of a released version is never written again, as it stands for users' files.
 """
 
+import json
+import pickle
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 
 from copulareg import CopulaBoost, CopulaRegression
+from copulareg.datasets import PaperSetting
+from copulareg.sklearn import CopulaBoostClassifier, CopulaBoostRegressor
 from copulareg.storage.document import FORMAT_VERSION
 
 COVARIATES = "np.log(dose) + center(age) + bs(x, df=3) + C(site, Treatment('north')) + grade + sex"
@@ -38,24 +44,65 @@ def simulated(n, seed):
     return data.assign(age=data["age"].mask(rng.random(n) < 0.1))
 
 
-def main():
-    train, new = simulated(300, seed=0), simulated(25, seed=1)
+def fitted(train):
     counts = CopulaBoost.from_formula(
         f"claims ~ {COVARIATES}", train, "poisson", exposure="years", missing="keep"
     )
-    fits = {
+    return {
         "newton": counts.fit(n_components=40),
         "newton_stopped": CopulaBoost.from_formula("sick ~ dose + grade", train).fit(),
         "paper": CopulaBoost.from_formula(f"sick ~ {COVARIATES}", train).fit("paper", 3),
         "regression": CopulaRegression.from_formula(f"y ~ {COVARIATES}", train).fit(),
     }
-    folder = Path(__file__).with_name(f"format_{FORMAT_VERSION}")
-    folder.mkdir(exist_ok=True)
+
+
+def write_documents(folder, train, new):
+    fits = fitted(train)
     for name, results in fits.items():
         results.save(folder / f"{name}.json")
     predictions = {name: results.predict(new) for name, results in fits.items()}
     new.assign(**predictions).to_csv(folder / "predictions.csv", index=False)
 
 
+def write_pickles(folder, train, new):
+    """Write each kind of object, and beside them what they answered, as plain lists."""
+    kept = fitted(train) | {f"{name}_stripped": fit for name, fit in fitted(train).items()}
+    answers = {name: results.predict(new) for name, results in kept.items()}
+    for name, results in kept.items():
+        results.summary()  # fills whatever is cached
+        answers[f"{name} llf"] = [results.llf]
+        if name.endswith("stripped"):
+            results.remove_data()
+    features = ["dose", "x", "site", "grade"]
+    kept["regressor"] = CopulaBoostRegressor(n_components=15).fit(train[features], train["y"])
+    kept["classifier"] = CopulaBoostClassifier(n_components=15).fit(train[features], train["sick"])
+    answers["regressor"] = kept["regressor"].predict(new[features])
+    answers["classifier"] = kept["classifier"].predict_proba(new[features])
+    kept["model"] = CopulaBoost.from_formula("claims ~ x", train, "poisson", margins="empirical")
+    kept["regression_model"] = CopulaRegression.from_formula("y ~ x + grade", train)
+    kept["setting"] = PaperSetting(2)
+    answers["setting"] = kept["setting"].sample(5, seed=0)[1]
+
+    results = kept["bootstrapped"] = CopulaBoost.from_formula("sick ~ x + site", train).fit(
+        "newton", 8
+    )
+    results.note = "a user's own attribute"
+    derived = [results.bootstrap(3), results.get_margeff(), results.get_prediction(new)]
+    answers["margeff"] = results.get_margeff().summary_frame()
+    answers["prediction"] = derived[2].summary_frame()
+    answers["importance"] = derived[0].importance()
+    kept["derived"] = [*derived, derived[1].summary()]
+    for name, item in kept.items():
+        if name in ("newton", "classifier"):
+            joblib.dump(item, folder / f"{name}.joblib")
+        else:
+            (folder / f"{name}.pickle").write_bytes(pickle.dumps(item))
+    answers = {name: np.asarray(values).tolist() for name, values in answers.items()}
+    (folder / "answers.json").write_text(json.dumps(answers))
+
+
 if __name__ == "__main__":
-    main()
+    folder = Path(__file__).with_name(f"format_{FORMAT_VERSION}")
+    (folder / "pickles").mkdir(parents=True, exist_ok=True)
+    write_documents(folder, simulated(300, seed=0), simulated(25, seed=1))
+    write_pickles(folder / "pickles", simulated(120, seed=0), simulated(25, seed=1))

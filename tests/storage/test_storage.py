@@ -143,7 +143,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(fit_formula, clinic, p
         (lambda content: b"[1, 2]", "not a copulareg model"),
         (lambda content: b'{"learner": {}}', "not a copulareg model"),
         (lambda content: pickle.dumps({}), "pickle"),
-        (lambda content: content.replace(b'_version":1', b'_version":2'), "newer.*Upgrade"),
+        (lambda content: content.replace(b'_version":2', b'_version":3'), "newer.*Upgrade"),
         (lambda content: content.replace(b"3", b"4"), "checksum"),
     ],
 )
@@ -156,7 +156,7 @@ def test_a_bad_file_gets_a_clear_error(fit_formula, clinic, path, spoil, message
 
 def test_a_file_that_lacks_a_part_is_damaged(fit_formula, clinic, path):
     fit_formula("y ~ age", clinic).save(path)
-    rewrite(path, lambda model: model["state"].popitem())
+    rewrite(path, lambda model: model.popitem())
     with pytest.raises(ModelFileError, match="damaged"):
         load(path)
 

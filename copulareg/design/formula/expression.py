@@ -207,14 +207,13 @@ class Expression:
     def __reduce__(self) -> tuple[Any, ...]:
         # patsy's transforms cannot be pickled, so the allowed functions travel by name.
         stored = {name: vocabulary.encode_binding(value) for name, value in self.bindings.items()}
-        own = {name: self.bindings[name] for name in stored if "supplied" in stored[name]}
+        own = self.own_objects()
         return _unpickle, (self.code, self.variables, stored, own, self.states, self.inputs)
 
     def to_dict(self) -> Json:
-        """Return what JSON must hold; refuse code that `from_dict` would refuse."""
+        """Return what JSON must hold."""
         if self.is_column:
             return {"column": self.variables[0]}
-        vocabulary.check_allowed(self._resolved[1], self.code)
         return {
             "code": self.code,
             "inputs": self.inputs,
@@ -226,19 +225,30 @@ class Expression:
 
     @classmethod
     def from_dict(cls, stored: Json, functions: dict[str, Any]) -> "Expression":
-        """Rebuild an expression, having checked it against the allowed set."""
+        """Rebuild an expression. One from a file must pass `check_allowed` before it is run."""
         if "column" in stored:
             return cls.of_column(stored["column"])
         bindings = _decode_bindings(stored["bindings"], functions)
         code, inputs = stored["code"], stored["inputs"]
-        expression = cls(code, tuple(inputs), bindings, stored["states"], inputs)
+        return cls(code, tuple(inputs), bindings, stored["states"], inputs)
+
+    def check_allowed(self) -> None:
+        """Refuse code that a JSON file may not hold."""
         try:
-            vocabulary.check_allowed(expression._resolved[1], code)
+            if not self.is_column:
+                vocabulary.check_allowed(self._resolved[1], self.code)
         except KeyError as error:
             raise ModelFileError(
-                f"The formula's {code!r} uses {error}, which is not allowed in a saved model."
+                f"The formula's {self.code!r} uses {error}, which is not allowed in a saved model."
             ) from None
-        return expression
+
+    def own_objects(self) -> dict[str, Any]:
+        """Return the user's objects that `to_dict` gives by name alone."""
+        return {
+            name: value
+            for name, value in self.bindings.items()
+            if "supplied" in vocabulary.encode_binding(value)
+        }
 
 
 def _unpickle(

@@ -6,19 +6,23 @@ from typing import Any, Self
 import numpy as np
 
 from copulareg._keywords import checked_keywords
+from copulareg._pickled import Pickled
+from copulareg._typing import Json
 from copulareg.boosting import fit as boosting
 from copulareg.boosting.controls import Controls
 from copulareg.design import Source, prepare
 from copulareg.design.new_rows import validation_sample
 from copulareg.exceptions import ConvergenceWarning, DataError, warn
+from copulareg.fitted.state import BoostState
 from copulareg.losses import as_loss
 from copulareg.models.boost.arguments import DEFAULT_FOLDS, check_nothing_is_ignored
 from copulareg.models.boost.results import CopulaBoostResults
 from copulareg.models.folds import read_cv
 from copulareg.sample import Sample
+from copulareg.storage import pickles
 
 
-class CopulaBoost:
+class CopulaBoost(Pickled):
     """A generalised regression model whose linear predictor is a sum of D-vine components.
 
     Most users build it with `from_formula`.
@@ -54,6 +58,8 @@ class CopulaBoost:
     family : statsmodels family
     margins : str
     """
+
+    _IN_CONTENTS = ("_design", "_data", "family", "_family_was_chosen")
 
     @checked_keywords
     def __init__(
@@ -121,7 +127,7 @@ class CopulaBoost:
         subset: Any,
     ) -> None:
         self.margins = Controls(margins=margins).margins
-        self._family_was_chosen_for_user = family is None
+        self._family_was_chosen = family is None
         loss = None if family is None else as_loss(family)
         self._design, self._data = prepare(
             source,
@@ -261,8 +267,18 @@ class CopulaBoost:
                 "Raise it, or the learning rate.",
                 ConvergenceWarning,
             )
-        chosen = self._family_was_chosen_for_user
-        return CopulaBoostResults(self._design, self.family, fit, self._data, chosen, codes)
+        chosen = self._family_was_chosen
+        return CopulaBoostResults(BoostState(self._design, self._data, fit, chosen, codes))
+
+    def _contents(self) -> Json:
+        loss, chosen = as_loss(self.family), self._family_was_chosen
+        return pickles.model_contents(self._design, self._data, loss) | {
+            "family_was_chosen": chosen
+        }
+
+    def _restore(self, contents: Json) -> None:
+        self._design, self._data, loss = pickles.model_from(contents)
+        self.family, self._family_was_chosen = loss.family, contents["family_was_chosen"]
 
     def _validation_sample(self, validation: Any) -> Sample:
         sample = validation_sample(self._design, validation)

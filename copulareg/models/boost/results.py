@@ -1,26 +1,76 @@
-"""The results of a copula boosting fit."""
+"""The public face of a boosting fit: names and documentation, over the layers below."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from copulareg import storage
-from copulareg._keywords import check_choice, checked_keywords
-from copulareg.models.boost_plots import BoostPlots
-from copulareg.reporting import statistics
+from copulareg._keywords import check_choice, check_count, checked_keywords
+from copulareg._pickled import Pickled
+from copulareg._typing import Json
+from copulareg.boosting.fit import extend
+from copulareg.fitted import prediction, steps
+from copulareg.fitted.components import Components
+from copulareg.fitted.measures import Measures, criteria, measures_of
+from copulareg.fitted.residuals import residuals
+from copulareg.fitted.state import BoostState
+from copulareg.inference.dependence import partial_dependence
+from copulareg.inference.interaction import interaction_strength
+from copulareg.inference.margeff import AverageEffects
+from copulareg.inference.population import find_variables
+from copulareg.inference.prediction import PredictionResults, Request
+from copulareg.inference.refits import Refits
+from copulareg.inference.stability import stability_selection
+from copulareg.models.boost.bootstrap import BootstrapResults
 from copulareg.reporting.boost_summary import summarise
-from copulareg.reporting.report import page
+from copulareg.reporting.margeff import MarginalEffects
+from copulareg.reporting.plots import dependence, diagnostics, model, vine
+from copulareg.reporting.report import write_report
 from copulareg.reporting.summary import Summary
+from copulareg.storage import pickles
 from copulareg.storage.document import FilePath
 
+_DEFAULT_REFITS = 100
 
-class CopulaBoostResults(BoostPlots):
+
+class CopulaBoostResults(Pickled):
     """A fitted copula boosting model, as `CopulaBoost.fit` returns it.
 
     It has no p-values: the data chose its terms, which would make them wrong. `bootstrap` gives
     intervals, and `stability_selection` tells which terms would be chosen again.
     """
+
+    _IN_CONTENTS = ("_state", "_bootstrap")
+
+    def __init__(self, state: BoostState) -> None:
+        self._state = state
+        self._bootstrap: Refits | None = None
+
+    def __repr__(self) -> str:
+        state = self._state
+        return (
+            f"<{type(self).__name__}: {state.design.response_name}, {state.loss.name}, "
+            f"{state.n_components} components>"
+        )
+
+    # The model
+
+    @property
+    def family(self) -> Any:
+        """The statsmodels family, with its link."""
+        return self._state.loss.family
+
+    @property
+    def family_was_chosen_for_user(self) -> bool:
+        """Whether the family was chosen from the response, as none was given."""
+        return self._state.family_was_chosen
+
+    @property
+    def n_components(self) -> int:
+        """The number of components."""
+        return self._state.n_components
 
     def summary(self) -> Summary:
         """Return the model, its fit, margins, top terms and leading pair-copulas on one screen.
@@ -30,86 +80,7 @@ class CopulaBoostResults(BoostPlots):
         statsmodels Summary
             With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
         """
-        return summarise(self)
-
-    def fit_table(self) -> pd.DataFrame:
-        """Return figures of fit: in-sample and, if that chose the size, cross-validated.
-
-        The rows are llf, deviance, rmse (or auc and brier for the binomial family), Cox and
-        Snell's pseudo_rsquared, and deviance_explained.
-        """
-        return statistics.fit_table(self)
-
-    @property
-    def llf_cv(self) -> float | None:
-        """The log-likelihood of the out-of-fold predictions; None without cross-validation.
-
-        If some rows were in no test fold, it is scaled up to all rows, like `llf`.
-        """
-        held_out = statistics.figures(self)["held_out"]
-        return None if held_out is None else held_out["llf"]
-
-    @property
-    def df_model(self) -> float:
-        """The effective degrees of freedom, without the intercept."""
-        return float(self._fit.df[-1]) - 1
-
-    @property
-    def df_resid(self) -> float:
-        """The number of observations, frequencies counted, less ``df_model + 1``."""
-        return statistics.figures(self)["wnobs"] - self.df_model - 1
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, ``-2 * llf + 2 * (df_model + 1)``."""
-        return statistics.criteria(self)["aic"]
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian criterion, ``-2 * llf + log(n) * (df_model + 1)``."""
-        return statistics.criteria(self)["bic"]
-
-    @property
-    def bic_llf(self) -> float:
-        """`bic`, under the name that this form has in statsmodels' GLM."""
-        return self.bic
-
-    @property
-    def auc(self) -> float | None:
-        """The area under the ROC curve in the training rows; None but for the binomial family."""
-        return statistics.figures(self)["training"].get("auc")
-
-    @property
-    def brier(self) -> float | None:
-        """The Brier score in the training rows; None but for the binomial family."""
-        return statistics.figures(self)["training"].get("brier")
-
-    def pseudo_rsquared(self, kind: str = "cs") -> float:
-        """Return a pseudo R² in the training rows.
-
-        Parameters
-        ----------
-        kind : {"cs", "mcf", "deviance"}
-            Cox and Snell's; McFadden's, which is for discrete responses; or the share of the null
-            deviance that is explained.
-        """
-        check_choice("kind", kind, ("cs", "mcf", "deviance"))
-        return statistics.pseudo_rsquared(self, kind)
-
-    @property
-    def resid_quantile(self) -> Any:
-        """Quantile residuals, which are standard normal if the model is right.
-
-        For a discrete response they are randomised, by the fit's seed.
-        """
-        residuals = statistics.quantile_residuals(self)
-        if residuals is None:
-            raise ValueError(
-                f"Quantile residuals need a distribution, and {type(self.family).__name__} gives "
-                "none for this response: the family has no get_distribution, or the response is "
-                "not the counts that it describes. Use resid_deviance."
-            )
-        return self._data.labelled(residuals)
+        return summarise(self._state)
 
     @checked_keywords
     def report(self, path: FilePath, title: str | None = None, intervals: bool = True) -> Path:
@@ -128,12 +99,632 @@ class CopulaBoostResults(BoostPlots):
         -------
         Path
         """
-        target = Path(path).expanduser()
-        if not target.parent.is_dir():  # say so before the refits, not after
-            raise FileNotFoundError(f"There is no folder {str(target.parent)!r} for the report.")
-        markup = page(self, title, self._latest_refits if intervals else None)
-        target.write_text(markup, encoding="utf-8")
-        return target
+        return write_report(self._state, path, title, self._latest_refits if intervals else None)
+
+    # Predictions
+
+    @checked_keywords
+    def predict(
+        self,
+        new: Any = None,
+        which: str = "mean",
+        n_components: int | None = None,
+        offset: Any = None,
+        exposure: Any = None,
+        unseen: str = "raise",
+    ) -> Any:
+        """Predict the mean, or the linear predictor, of each row.
+
+        Parameters
+        ----------
+        new : frame, dict, Series or array, optional
+            A dict of single values or a Series is one row. The training rows by default.
+        which : {"mean", "linear"}
+        n_components : int, optional
+            Use only this many of the first components.
+        offset, exposure : number, array, Series or column name, optional
+            Required if the model was fitted with one, unless it was given by a column name that
+            `new` has too.
+        unseen : {"raise", "missing"}
+            What a factor level that the training rows did not have gives.
+
+        Returns
+        -------
+        Series or ndarray
+            With the index of `new`, or an array if `new` is one. A row with a missing covariate
+            is NaN, unless the model was built with ``missing="keep"``.
+        """
+        query = prediction.Query.of(self._state, new, offset, exposure, unseen)
+        return prediction.predict(self._state, query, which, n_components)
+
+    @checked_keywords
+    def staged_predict(
+        self,
+        new: Any = None,
+        which: str = "mean",
+        offset: Any = None,
+        exposure: Any = None,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """Predict with the first 0, 1, ..., all components. The arguments are those of `predict`.
+
+        Returns
+        -------
+        DataFrame
+            One column for each number of components.
+        """
+        query = prediction.Query.of(self._state, new, offset, exposure, unseen)
+        return prediction.staged_predict(self._state, query, which)
+
+    @checked_keywords
+    def contributions(
+        self, new: Any = None, offset: Any = None, exposure: Any = None, unseen: str = "raise"
+    ) -> pd.DataFrame:
+        """Split each row's linear predictor by term. The arguments are those of `predict`.
+
+        Returns
+        -------
+        DataFrame
+            "Intercept", "Offset" if there is an offset or exposure, and one column for each row
+            of `term_table`, in order of first use. Each row sums to the linear predictor.
+        """
+        query = prediction.Query.of(self._state, new, offset, exposure, unseen)
+        return prediction.contributions(self._state, query)
+
+    # Measures of fit
+
+    def fit_table(self) -> pd.DataFrame:
+        """Return figures of fit: in-sample and, if that chose the size, cross-validated.
+
+        The rows are llf, deviance, rmse (or auc and brier for the binomial family), Cox and
+        Snell's pseudo_rsquared, and deviance_explained.
+        """
+        return self._measures.table()
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of the training rows."""
+        return self._measures.training["llf"]
+
+    @property
+    def llf_cv(self) -> float | None:
+        """The log-likelihood of the out-of-fold predictions; None without cross-validation.
+
+        If some rows were in no test fold, it is scaled up to all rows, like `llf`.
+        """
+        held_out = self._measures.held_out
+        return None if held_out is None else held_out["llf"]
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of the model with only an intercept and the offset."""
+        return self._measures.llnull
+
+    @property
+    def deviance(self) -> float:
+        """The deviance of the training rows."""
+        return self._measures.training["deviance"]
+
+    @property
+    def null_deviance(self) -> float:
+        """The deviance of the model with only an intercept and the offset."""
+        return self._measures.null_deviance
+
+    @property
+    def scale(self) -> float:
+        """Pearson's estimate of the dispersion, or 1 where the family fixes it."""
+        return self._measures.scale
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._measures.nobs
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows lost to missing values."""
+        return self._measures.n_dropped
+
+    @property
+    def df_model(self) -> float:
+        """The effective degrees of freedom, without the intercept."""
+        return float(self._state.fit.df[-1]) - 1
+
+    @property
+    def df_resid(self) -> float:
+        """The number of observations, frequencies counted, less ``df_model + 1``."""
+        return self._measures.wnobs - self.df_model - 1
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``-2 * llf + 2 * (df_model + 1)``."""
+        return criteria(self._state)["aic"]
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion, ``-2 * llf + log(n) * (df_model + 1)``."""
+        return criteria(self._state)["bic"]
+
+    @property
+    def bic_llf(self) -> float:
+        """`bic`, under the name that this form has in statsmodels' GLM."""
+        return self.bic
+
+    @property
+    def auc(self) -> float | None:
+        """The area under the ROC curve in the training rows; None but for the binomial family."""
+        return self._measures.training.get("auc")
+
+    @property
+    def brier(self) -> float | None:
+        """The Brier score in the training rows; None but for the binomial family."""
+        return self._measures.training.get("brier")
+
+    def pseudo_rsquared(self, kind: str = "cs") -> float:
+        """Return a pseudo R² in the training rows.
+
+        Parameters
+        ----------
+        kind : {"cs", "mcf", "deviance"}
+            Cox and Snell's; McFadden's, which is for discrete responses; or the share of the null
+            deviance that is explained.
+        """
+        check_choice("kind", kind, ("cs", "mcf", "deviance"))
+        return self._measures.pseudo_rsquared(kind, self._measures.training)
+
+    # The training rows
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted mean of each training row."""
+        return self._state.data.labelled(self._state.mean)
+
+    @property
+    def resid_response(self) -> Any:
+        """The response less the fitted mean; in successes, where there are several trials."""
+        return residuals(self._state, "response")
+
+    @property
+    def resid_pearson(self) -> Any:
+        """The response residuals over the square root of the variance function."""
+        return residuals(self._state, "pearson")
+
+    @property
+    def resid_deviance(self) -> Any:
+        """The signed square root of each row's deviance."""
+        return residuals(self._state, "deviance")
+
+    @property
+    def resid_working(self) -> Any:
+        """The response residuals on the scale of the link."""
+        return residuals(self._state, "working")
+
+    @property
+    def resid_quantile(self) -> Any:
+        """Quantile residuals, which are standard normal if the model is right.
+
+        For a discrete response they are randomised, by the fit's seed.
+        """
+        return residuals(self._state, "quantile")
+
+    # The boosting steps
+
+    @property
+    def components(self) -> Components:
+        """The components, as a sequence of read-only objects.
+
+        Each has `number`, `covariates`, `term`, `weight`, `shift`, `gain` and `edges`.
+        """
+        return steps.components_of(self._state)
+
+    def component_table(self) -> pd.DataFrame:
+        """Return a row for each component, numbered from 1.
+
+        The columns are its `covariates` in the vine's order, its `term`, its `weight`, its `gain`
+        in training log-likelihood and the `llf` once it is added. Gains sum to ``llf - llnull``.
+        """
+        return steps.component_table(self._state)
+
+    def term_table(self) -> pd.DataFrame:
+        """Return a row for each set of covariates that a component uses, largest gain first.
+
+        The columns of one formula term, such as a factor's levels, count as one covariate. The
+        table has the `covariates`, the number of `components`, their summed `gain`, and its
+        `share` of ``llf - llnull``.
+        """
+        return steps.term_table(self._state)
+
+    def pair_copula_table(self) -> pd.DataFrame:
+        """Return a row for each edge of each component's vine.
+
+        Returns
+        -------
+        DataFrame
+            `component` and `tree`; the conditioned `pair` and the variables `given`, where the
+            response's name stands for the component's working response; the copula's `family`,
+            `rotation` and `form` ("plain", "folded", "threshold", "band", "varying"); the
+            covariate's `margin` on an edge estimated on the loss; `parameters`; Kendall's `tau`;
+            `loglik`, `aic` and `aic_kind`. Where that is "copula", `loglik` is the copula's own
+            log-likelihood; where it is "conditional", the response's gain from that edge.
+            `t_weights` define the score t that a varying edge varies with.
+        """
+        return steps.pair_copula_table(self._state)
+
+    def importance(self) -> pd.Series:
+        """Return each formula term's share of the gain in log-likelihood, largest first.
+
+        A component's gain is shared among its covariates in proportion to the log-likelihood of
+        their edges to the response. A term with a net loss counts as zero. The shares sum to 1,
+        or are all zero if nothing was gained.
+        """
+        return steps.importance(self._state)
+
+    @property
+    def stopping_curve(self) -> pd.DataFrame | None:
+        """The stopping rule's score by number of components; None if that number was given."""
+        curve = self._state.fit.curve
+        if curve is None:
+            return None
+        index = pd.Index(curve.n_components, name="n_components", copy=True)
+        return pd.DataFrame({curve.label: curve.values}, index)
+
+    def truncate(self, n_components: int) -> Self:
+        """Return new results with only the first components; these results are unchanged."""
+        size = prediction.checked_size(self._state, n_components)
+        return type(self)(self._state.with_fit(self._state.fit.truncate(size)))
+
+    @checked_keywords
+    def extend(self, n_more: int, progress: Any = "auto") -> Self:
+        """Return new results with `n_more` further components; these results are unchanged."""
+        check_count("n_more", n_more, 0)
+        state = self._state
+        return type(self)(state.with_fit(extend(state.fit, state.sample, int(n_more), progress)))
+
+    # Averages over the rows, and their uncertainty
+
+    @checked_keywords
+    def partial_dependence(
+        self, term: str | Sequence[str], which: str = "mean", grid: Any = None
+    ) -> pd.DataFrame:
+        """Return the average prediction with one variable, or a pair, set to each of some values.
+
+        The average is over the training rows with their own offsets: at most 2,000 of them, or 500
+        for a pair. For intervals, see `BootstrapResults.partial_dependence`.
+
+        Parameters
+        ----------
+        term : str or pair of str
+            Columns of the data, or terms of the formula, which stand for the columns in them.
+        which : {"mean", "linear"}
+            The scale of the response, or of the link.
+        grid : int, sequence or dict, optional
+            A number of points from the 1st to the 99th percentile (50; 20 each for a pair), or
+            the values themselves, or either by variable. A discrete variable takes its levels.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the values, with one column named `which`.
+        """
+        return partial_dependence(self._state, term, which, grid)
+
+    @checked_keywords
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: Mapping[str, Any] | None = None,
+        *,
+        variables: str | Sequence[str] | None = None,
+        reference: Mapping[str, Any] | None = None,
+        debias: bool = True,
+    ) -> MarginalEffects:
+        """Return average slopes of numeric variables, and contrasts of the levels of factors.
+
+        A variable moves every transform and interaction that it is in. A discrete numeric one
+        moves between its neighbouring values, so a 0/1 variable gives statsmodels' ``dummy=True``.
+        The average is over the training rows, at most 50,000 of them. Intervals come from the
+        latest `bootstrap`; without one, asking for them runs 100 refits.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median"}
+            Leave the continuous variables as observed, or set them to their means or medians.
+        method : {"dydx", "eyex", "dyex", "eydx"}
+            As in statsmodels: ``ey`` is a change in the logarithm of the mean, and ``ex`` in that
+            of a numeric variable.
+        atexog : dict, optional
+            Values to hold variables at, by name.
+        variables : str or sequence of str, optional
+            The variables to report; all by default.
+        reference : dict, optional
+            The level to compare with, by variable: by default the formula's, or the first.
+        debias : bool, default True
+            Correct for shrinkage. False gives the effects of `predict` itself, which lean towards
+            zero and have no intervals.
+
+        Returns
+        -------
+        MarginalEffects
+        """
+        refits = self._latest_refits if debias else None
+        return MarginalEffects(
+            AverageEffects(self._state, refits, at, method, atexog, variables, reference)
+        )
+
+    @checked_keywords
+    def interaction_strength(self, variables: Sequence[str] | None = None) -> pd.DataFrame:
+        """Return how far pairs of variables are from adding up on the link scale.
+
+        Parameters
+        ----------
+        variables : sequence of str, optional
+            The variables to pair; all by default.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair that shares a component, strongest first; other pairs add up
+            exactly. `strength` is the standard deviation of all interactions that hold both
+            variables, and `share` its square over the variance of the linear predictor.
+        """
+        return interaction_strength(self._state, variables)
+
+    @checked_keywords
+    def bootstrap(
+        self,
+        n: int = 200,
+        groups: Any = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> BootstrapResults:
+        """Refit the model to resampled rows, for intervals that are corrected for shrinkage.
+
+        These results keep the refits: from now on `get_margeff`, `get_prediction`,
+        `plot_partial_dependence` and `report` use them.
+
+        Parameters
+        ----------
+        n : int, default 200
+            The number of refits. Each has this fit's settings and number of components.
+        groups : array, Series or column name, optional
+            Resample whole groups, such as patients or schools. The fit's groups by default.
+        seed : int, default 0
+        n_jobs : int, optional
+            The number of joblib workers, which does not change the result.
+        progress : bool or "auto"
+
+        Returns
+        -------
+        BootstrapResults
+        """
+        self._bootstrap = Refits.run(self._state, n, groups, seed, n_jobs, progress)
+        return BootstrapResults(self._state, self._bootstrap)
+
+    @checked_keywords
+    def get_prediction(
+        self,
+        new: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        var_weights: Any = None,
+        unseen: str = "raise",
+    ) -> PredictionResults:
+        """Predict the mean, with intervals for it and for a new observation.
+
+        This uses the latest `bootstrap`, or else runs 100 refits and keeps them.
+
+        Parameters
+        ----------
+        new, offset, exposure, unseen
+            As in `predict`.
+        var_weights : number, array, Series or column name, default 1
+            The new observations' variance weights; for the binomial family, their trials.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        request = Request(self._state, new, offset, exposure, var_weights, unseen)
+        return PredictionResults(self._state, self._latest_refits(), request)
+
+    @checked_keywords
+    def stability_selection(
+        self,
+        n: int = 100,
+        n_terms: int | None = None,
+        by: str = "term",
+        groups: Any = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> pd.Series:
+        """Return how often each term is selected when the model is refitted to half of the rows.
+
+        Parameters
+        ----------
+        n : int, default 100
+            The number of refits.
+        n_terms : int, optional
+            Each refit selects this many terms, those of the largest gain. By default, as many as
+            carry 90% of the gain in this fit.
+        by : {"term", "set"}
+            Count the formula's terms, as `importance` does, or sets of them, as `term_table` does.
+        groups, seed, n_jobs, progress
+            As in `bootstrap`.
+
+        Returns
+        -------
+        Series
+            Frequencies from 0 to 1, highest first; ``attrs["n_terms"]`` is the number selected.
+        """
+        return stability_selection(self._state, n, n_terms, by, groups, seed, n_jobs, progress)
+
+    # Plots
+
+    @checked_keywords
+    def plot_stopping(self, ax: Any = None) -> Any:
+        """Plot the stopping rule's score against the number of components.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default. Every plot takes it.
+
+        Returns
+        -------
+        matplotlib Figure
+            As from every plot.
+        """
+        return model.stopping(self._state, ax)
+
+    @checked_keywords
+    def plot_gains(self, top: int = 12, ax: Any = None) -> Any:
+        """Plot the gains of the `top` rows of `term_table`, and return the figure."""
+        return model.gains(self._state, top, ax)
+
+    @checked_keywords
+    def plot_partial_dependence(
+        self,
+        term: str | Sequence[str],
+        which: str = "mean",
+        grid: Any = None,
+        intervals: bool = True,
+        alpha: float = 0.05,
+        ax: Any = None,
+    ) -> Any:
+        """Plot a variable's effect with a band and a rug, or a pair's as a heat map.
+
+        Parameters
+        ----------
+        term, which, grid
+            As in `partial_dependence`.
+        intervals : bool, default True
+            Draw one variable's band, from the latest `bootstrap` or else from 100 refits.
+        alpha : float, default 0.05
+            The band has the pointwise level ``1 - alpha``.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        if len(find_variables(self._state.design, term)) == 2:
+            if alpha != 0.05:
+                raise ValueError(
+                    "A pair's heat map has no band, so alpha has no effect: leave it out, or get "
+                    "intervals from bootstrap().partial_dependence(pair)."
+                )
+            return dependence.heat_map(
+                self._state, partial_dependence(self._state, term, which, grid), ax
+            )
+        refits = self._latest_refits if intervals else None
+        frame = partial_dependence(self._state, term, which, grid, refits, alpha)
+        return dependence.curve(self._state, frame, alpha, ax)
+
+    @checked_keywords
+    def plot_vine(self, component: int | None = None, ax: Any = None) -> Any:
+        """Plot a component's D-vine, tree by tree, with the family and tau on each edge.
+
+        Parameters
+        ----------
+        component : int, optional
+            Its number in `component_table`, from 1; that of the largest gain by default.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        return vine.vine(self._state, component, ax)
+
+    @checked_keywords
+    def plot_pair_copula(
+        self, component: int | None = None, edge: int | None = None, ax: Any = None
+    ) -> Any:
+        """Plot the contours of a pair-copula's density, with standard normal margins.
+
+        Parameters
+        ----------
+        component : int, optional
+            As in `plot_vine`.
+        edge : int, optional
+            Its place, from 1, among the component's rows of `pair_copula_table`. By default,
+            the response's edge with the tau furthest from zero.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        return vine.pair_copula(self._state, component, edge, ax)
+
+    @checked_keywords
+    def plot_calibration(
+        self,
+        new: Any = None,
+        bins: int = 10,
+        offset: Any = None,
+        exposure: Any = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot the observed mean against the predicted one, in bins of the prediction.
+
+        Parameters
+        ----------
+        new : frame, optional
+            Rows that hold the response too or, for a model built from arrays, the pair
+            ``(endog, exog)``. Each row counts as one observation. By default the training rows,
+            with their out-of-fold predictions if the fit was cross-validated.
+        bins : int, default 10
+        offset, exposure
+            As in `predict`.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        return diagnostics.calibration(self._state, new, offset, exposure, bins, ax)
+
+    @checked_keywords
+    def plot_qq(self, ax: Any = None) -> Any:
+        """Plot `resid_quantile` against normal quantiles, and return the figure.
+
+        Where the response has no distribution, scaled deviance residuals take their place.
+        """
+        return diagnostics.qq(self._state, ax)
+
+    @checked_keywords
+    def plot_contributions(
+        self,
+        row: Any,
+        top: int = 10,
+        offset: Any = None,
+        exposure: Any = None,
+        unseen: str = "raise",
+        ax: Any = None,
+    ) -> Any:
+        """Plot the steps from the intercept to one row's linear predictor.
+
+        Parameters
+        ----------
+        row : dict, Series or frame of one row
+        top : int, default 10
+            How many terms get a bar of their own.
+        offset, exposure, unseen
+            As in `predict`.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        parts = self.contributions(row, offset=offset, exposure=exposure, unseen=unseen)
+        return model.contributions(self._state, parts, top, ax)
+
+    # Keeping the model
 
     def save(self, path: FilePath) -> None:
         """Write the model as versioned JSON, without its training rows, for `load` to open.
@@ -143,7 +734,38 @@ class CopulaBoostResults(BoostPlots):
         path : str or path
             A file that is there is replaced only once the new one is whole.
         """
-        storage.save(self, path)
+        storage.save(self._state, path)
 
-    def _freeze(self) -> None:
-        statistics.figures(self)
+    @property
+    def has_data(self) -> bool:
+        """Whether the training rows are held: not after `remove_data` or `load`."""
+        return self._state.has_data
+
+    def remove_data(self) -> None:
+        """Drop the training rows, and everything that has a value for each of them.
+
+        Prediction, the tables and the summary work as before. Residuals, fitted values and
+        whatever refits the model raise `DataRemovedError`.
+        """
+        self._state, self._bootstrap = storage.without_rows(self._state), None
+
+    def _contents(self) -> Json:
+        return pickles.results_contents(self._state, self._bootstrap)
+
+    def _restore(self, contents: Json) -> None:
+        self._state, self._bootstrap = pickles.results_from(contents)
+
+    @property
+    def _measures(self) -> Measures:
+        return measures_of(self._state)
+
+    def _latest_refits(self) -> Refits:
+        """Return the refits of the latest `bootstrap`, which runs now if it never has."""
+        if self._bootstrap is None:
+            self._bootstrap = Refits.run(self._state, _DEFAULT_REFITS)
+        return self._bootstrap
+
+
+def state_of(results: CopulaBoostResults) -> BoostState:
+    """Return the state behind the results, for the package's own use."""
+    return results._state

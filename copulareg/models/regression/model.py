@@ -4,15 +4,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from copulareg import storage
 from copulareg._keywords import checked_keywords
+from copulareg._pickled import Pickled
+from copulareg._typing import Json
 from copulareg.boosting.controls import Controls
 from copulareg.design import Source, prepare
 from copulareg.exceptions import DataError
-from copulareg.fitted.regression import Provenance, RegressionResults
-from copulareg.reporting.regression_summary import summarise
-from copulareg.reporting.summary import Summary
-from copulareg.storage.document import FilePath
+from copulareg.fitted.state import Provenance, RegressionState
+from copulareg.models.regression.results import CopulaRegressionResults
+from copulareg.storage import pickles
 from copulareg.vines.likelihood.families import DEFAULT_FAMILIES
 from copulareg.vines.likelihood.growth import VineFitter
 from copulareg.vines.likelihood.regression import MAX_COVARIATES, fit_regression
@@ -20,33 +20,7 @@ from copulareg.vines.likelihood.regression import MAX_COVARIATES, fit_regression
 _DEFAULT_INTERVALS = 20
 
 
-class CopulaRegressionResults(RegressionResults):
-    """A fitted `CopulaRegression`: the response's mean, quantiles and distribution function."""
-
-    _kind = "CopulaRegression"
-
-    def summary(self) -> Summary:
-        """Return the model, its fit, its margins and its pair-copulas on one screen.
-
-        Returns
-        -------
-        statsmodels Summary
-            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
-        """
-        return summarise(self)
-
-    def save(self, path: FilePath) -> None:
-        """Write the model as versioned JSON, without its training rows, for `load` to open.
-
-        Parameters
-        ----------
-        path : str or path
-            A file that is there is replaced only once the new one is whole.
-        """
-        storage.save(self, path)
-
-
-class CopulaRegression:
+class CopulaRegression(Pickled):
     """One D-vine of the response and its covariates, fitted by maximum likelihood.
 
     It gives the response's whole conditional distribution and needs no family. Most users build
@@ -76,6 +50,8 @@ class CopulaRegression:
     ----------
     margins : str
     """
+
+    _IN_CONTENTS = ("_design", "_data")
 
     @checked_keywords
     def __init__(
@@ -197,7 +173,13 @@ class CopulaRegression:
             margins_were_chosen=len(kinds) > 1,
             order_was_chosen=order is None,
         )
-        return CopulaRegressionResults(self._design, fit, how, self._data)
+        return CopulaRegressionResults(RegressionState(self._design, self._data, fit, how))
+
+    def _contents(self) -> Json:
+        return pickles.model_contents(self._design, self._data)
+
+    def _restore(self, contents: Json) -> None:
+        self._design, self._data, _ = pickles.model_from(contents)
 
     def _columns(self, order: Any) -> list[int]:
         names = [order] if isinstance(order, str) or not np.iterable(order) else list(order)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from copulareg._typing import Array
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.state import BoostState
 from copulareg.reporting.escape import for_plot, plain
 from copulareg.reporting.labels import shorten
 
@@ -85,11 +85,11 @@ def label_rows(ax: Any, places: Array, labels: Sequence[str]) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def outcome_label(results: BoostResults, which: str) -> str:
+def outcome_label(state: BoostState, which: str) -> str:
     """Return the name of what is predicted."""
-    design = results._design
+    design = state.design
     if which == "linear":
-        return f"Linear predictor ({type(results.family.link).__name__.lower()} link)"
+        return f"Linear predictor ({state.loss.link_name.lower()} link)"
     if design.positive_level is None:
         return f"Mean of {design.response_name}"
     return f"P({design.response_name} = {design.positive_level})"

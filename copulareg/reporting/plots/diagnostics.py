@@ -9,29 +9,29 @@ from copulareg._keywords import check_count
 from copulareg._typing import Array
 from copulareg.design.new_rows import NewRows, with_response
 from copulareg.exceptions import DataError
-from copulareg.fitted.boost import BoostResults
-from copulareg.reporting import statistics
+from copulareg.fitted.measures import measures_of
+from copulareg.fitted.prediction import Query, predict
+from copulareg.fitted.residuals import quantile_residuals
+from copulareg.fitted.state import BoostState
 from copulareg.reporting.plots import canvas
 
 _QQ_TAIL = 100
 _QQ_POINTS = 600
 
 
-def calibration(
-    results: BoostResults, new: Any, offset: Any, exposure: Any, bins: int, ax: Any
-) -> Any:
+def calibration(state: BoostState, new: Any, offset: Any, exposure: Any, bins: int, ax: Any) -> Any:
     """Draw the observed against the predicted mean, in bins of equal frequency."""
     check_count("bins", bins, 1)
     if new is not None:
-        new = with_response(results._design, new, "new").frame
-    mu = np.asarray(results.predict(new, offset=offset, exposure=exposure))
+        new = with_response(state.design, new, "new").frame
+    mu = np.asarray(predict(state, Query.of(state, new, offset, exposure), "mean"))
     if new is None:
-        sample, held_out = results._data.sample, results._fit.held_out
+        sample, held_out = state.sample, state.fit.held_out
         y, weights, counts = sample.y, sample.weights, sample.freq_weights
         source = "in-sample" if held_out is None else "cross-validated"
-        mu = mu if held_out is None else results._loss.mean(held_out)
+        mu = mu if held_out is None else state.loss.mean(held_out)
     else:
-        y, source = NewRows(results._design, new).response(), "new rows"
+        y, source = NewRows(state.design, new).response(), "new rows"
         weights = counts = np.ones(len(y))
     rows = ~np.isnan(mu + y)
     if not rows.any():
@@ -45,10 +45,10 @@ def calibration(
 
     predicted, observed = mean(mu), mean(y)
     # How far a bin's mean strays if the model is right, which holds in a bin without events too.
-    variance = results.scale * mean(results._loss.family.variance(mu))
+    variance = measures_of(state).scale * mean(state.loss.variance(mu))
     reach = 1.96 * np.sqrt(variance / np.bincount(group, weights))
     low, high = predicted - reach, predicted + reach
-    if results._loss.is_binomial:
+    if state.loss.is_binomial:
         low, high = np.clip([low, high], 0, 1)
     ax = canvas.axes(ax, 5.6, 5.2)
     ends = [min(predicted.min(), observed.min()), max(predicted.max(), observed.max())]
@@ -58,16 +58,18 @@ def calibration(
     ax.plot(predicted, observed, "o", color=canvas.BLUE, label="observed in a bin")
     ax.legend(loc="upper left", frameon=False, fontsize=9)
     ax.set(xlabel="Predicted mean", ylabel="Observed mean")
-    outcome = canvas.label(canvas.outcome_label(results, "mean"), 52)
+    outcome = canvas.label(canvas.outcome_label(state, "mean"), 52)
     ax.set_title(f"Calibration, {source}\n{outcome}", fontsize=10)
     return canvas.figure_of(ax)
 
 
-def qq(results: BoostResults, ax: Any) -> Any:
+def qq(state: BoostState, ax: Any) -> Any:
     """Draw quantile residuals or, where the response has no distribution, deviance residuals."""
-    residuals, kind = statistics.quantile_residuals(results), "Quantile"
+    residuals, kind = quantile_residuals(state), "Quantile"
     if residuals is None:
-        residuals = np.asarray(results.resid_deviance) / np.sqrt(results.scale)
+        residuals = state.loss.residuals("deviance", state.sample, state.eta) / np.sqrt(
+            measures_of(state).scale
+        )
         kind = "Scaled deviance"
     n = len(residuals)
     tail = np.arange(min(n, _QQ_TAIL))

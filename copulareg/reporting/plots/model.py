@@ -6,21 +6,22 @@ import numpy as np
 import pandas as pd
 
 from copulareg._keywords import check_count
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.state import BoostState
+from copulareg.fitted.steps import term_table
 from copulareg.reporting.labels import number
 from copulareg.reporting.plots import canvas
 
 
-def stopping(results: BoostResults, ax: Any) -> Any:
+def stopping(state: BoostState, ax: Any) -> Any:
     """Draw the stopping rule's score, and mark the model's size."""
-    curve = results._fit.curve
+    curve = state.fit.curve
     if curve is None:
         raise ValueError(
             "There is no stopping curve, because n_components was given. Fit without it."
         )
     ax = canvas.axes(ax)
     ax.plot(curve.n_components, curve.values, color=canvas.BLUE)
-    size = results.n_components
+    size = state.n_components
     ax.axvline(size, color=canvas.GREY, linestyle="--", linewidth=1)
     ax.xaxis.get_major_locator().set_params(integer=True)
     per_row = " per observation" if curve.label.endswith("deviance") else ""
@@ -29,10 +30,10 @@ def stopping(results: BoostResults, ax: Any) -> Any:
     return canvas.figure_of(ax)
 
 
-def gains(results: BoostResults, top: int, ax: Any) -> Any:
+def gains(state: BoostState, top: int, ax: Any) -> Any:
     """Draw the leading terms' gains in log-likelihood."""
     check_count("top", top, 1)
-    table = results.term_table()
+    table = term_table(state)
     shown = table.head(top)
     labels = [canvas.term_label(names) for names in shown["covariates"]]
     places, height = canvas.rows_of(labels)
@@ -46,7 +47,7 @@ def gains(results: BoostResults, top: int, ax: Any) -> Any:
     return canvas.figure_of(ax)
 
 
-def contributions(results: BoostResults, parts: pd.DataFrame, top: int, ax: Any) -> Any:
+def contributions(state: BoostState, parts: pd.DataFrame, top: int, ax: Any) -> Any:
     """Draw the steps from the intercept to one row's linear predictor."""
     check_count("top", top, 1)
     if len(parts) != 1:
@@ -56,7 +57,7 @@ def contributions(results: BoostResults, parts: pd.DataFrame, top: int, ax: Any)
         raise ValueError("The row has a missing value, so the model has no prediction for it.")
     steps = row.iloc[1:]
     steps = steps.iloc[np.argsort(-steps.abs().to_numpy(), kind="stable")]
-    covariates = results.term_table()["covariates"]
+    covariates = term_table(state)["covariates"]
     labels = [canvas.term_label(covariates.get(term, [term])) for term in steps.index[:top]]
     values = steps.iloc[:top].tolist()
     if (n_others := len(steps) - top) > 0:
@@ -82,8 +83,8 @@ def contributions(results: BoostResults, parts: pd.DataFrame, top: int, ax: Any)
     canvas.label_rows(ax, places, labels)
     if span := np.ptp(reached):
         ax.set_xlim(reached.min() - 0.05 * span, reached.max() + 0.25 * span)
-    ax.set_xlabel(canvas.outcome_label(results, "linear"))
-    mean = results._loss.mean(reached[-1:])[0]
+    ax.set_xlabel(canvas.outcome_label(state, "linear"))
+    mean = state.loss.mean(reached[-1:])[0]
     start, end = number(reached[0], 3), number(reached[-1], 3)
     title = f"Intercept {start} (dotted), total {end} (dashed)"
     ax.set_title(f"{title}\nPredicted mean {number(mean, 3)}", fontsize=10, loc="right")

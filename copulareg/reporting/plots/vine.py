@@ -6,8 +6,9 @@ import numpy as np
 from scipy.stats import norm
 
 from copulareg._keywords import is_whole
-from copulareg.fitted.boost import BoostResults
 from copulareg.fitted.components import Component
+from copulareg.fitted.state import BoostState
+from copulareg.fitted.steps import components_of, trace_of
 from copulareg.reporting.boost_summary import copula_name
 from copulareg.reporting.labels import number
 from copulareg.reporting.plots import canvas
@@ -15,13 +16,13 @@ from copulareg.reporting.plots import canvas
 _KEY_LINE = 0.2
 
 
-def _component(results: BoostResults, which: int | None) -> Component:
+def _component(state: BoostState, which: int | None) -> Component:
     """Return a component by its number from 1; by default, that of the largest gain."""
-    if not results.n_components:
+    if not state.n_components:
         raise ValueError("The model has no components to draw.")
     if which is None:
-        which = int(np.argmax(np.diff(results._trace.llf))) + 1
-    return results.components[_position("component", which, results.n_components)]
+        which = int(np.argmax(np.diff(trace_of(state).llf))) + 1
+    return components_of(state)[_position("component", which, state.n_components)]
 
 
 def _position(argument: str, value: Any, count: int) -> int:
@@ -30,10 +31,10 @@ def _position(argument: str, value: Any, count: int) -> int:
     return int(value) - 1
 
 
-def vine(results: BoostResults, which: int | None, ax: Any) -> Any:
+def vine(state: BoostState, which: int | None, ax: Any) -> Any:
     """Draw each tree as a row of nodes. Variables go by number, with a key to their names."""
-    component = _component(results, which)
-    names = [results._design.response_name, *component.covariates]
+    component = _component(state, which)
+    names = [state.design.response_name, *component.covariates]
     symbols, size = ["S", *map(str, range(1, len(names)))], len(component.covariates)
     bottom = size - 0.5 + _KEY_LINE * len(names)
     ax = canvas.axes(ax, max(6.4, 1.45 * size + 1.6), 1.0 * (bottom + 0.8) + 0.4)
@@ -74,11 +75,11 @@ def _node(path: list[str]) -> str:
     )
 
 
-def pair_copula(results: BoostResults, which: int | None, place: int | None, ax: Any) -> Any:
+def pair_copula(state: BoostState, which: int | None, place: int | None, ax: Any) -> Any:
     """Draw the contours of an edge's density, with standard normal margins."""
-    component = _component(results, which)
+    component = _component(state, which)
     edges = component.edges
-    response = results._design.response_name
+    response = state.design.response_name
     if place is None:
         edge = max((e for e in edges if response in e.pair), key=lambda e: abs(e.tau))
     else:

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from copulareg._typing import Array
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted.state import BoostState
 from copulareg.reporting.plots import canvas
 
 _RUG_MARKS = 300
 _MAX_TICKS = 25
 
 
-def effect(results: BoostResults, frame: pd.DataFrame, alpha: float, ax: Any) -> Any:
+def curve(state: BoostState, frame: pd.DataFrame, alpha: float, ax: Any) -> Any:
     """Draw a frame of partial dependence on one variable."""
     name, which = frame.index.name, frame.columns[0]
     band = [frame["ci_lower"], frame["ci_upper"]] if "ci_lower" in frame else None
-    outcome = canvas.wrapped(canvas.outcome_label(results, which), 40)
-    if _has_named_levels(results, name):
+    outcome = canvas.wrapped(canvas.outcome_label(state, which), 40)
+    if _has_named_levels(state, name):
         labels = [canvas.label(level, 34) for level in frame.index]
         places, height = canvas.rows_of(labels)
         ax = canvas.axes(ax, height=max(height, 3.8))
@@ -32,11 +32,11 @@ def effect(results: BoostResults, frame: pd.DataFrame, alpha: float, ax: Any) ->
         order = np.argsort(frame.index.to_numpy(dtype=float))
         x, y = frame.index.to_numpy(dtype=float)[order], frame[which].to_numpy()[order]
         limits = [end.to_numpy()[order] for end in band or ()]
-        if results._design.variables[name].levels is None:
+        if state.design.variables[name].levels is None:
             if band:
                 ax.fill_between(x, *limits, color=canvas.BLUE, alpha=0.2, linewidth=0)
             ax.plot(x, y, color=canvas.BLUE)
-            _rug(ax, results._data.frame[name].to_numpy(dtype=float), x)
+            _rug(ax, state.data.frame[name].to_numpy(dtype=float), x)
         else:
             if band:
                 ax.vlines(x, *limits, color=canvas.BLUE, alpha=0.35, linewidth=5)
@@ -49,8 +49,8 @@ def effect(results: BoostResults, frame: pd.DataFrame, alpha: float, ax: Any) ->
     return canvas.figure_of(ax)
 
 
-def _has_named_levels(results: BoostResults, name: str) -> bool:
-    variable = results._design.variables[name]
+def _has_named_levels(state: BoostState, name: str) -> bool:
+    variable = state.design.variables[name]
     return variable.kind == "factor" or not variable.is_numeric
 
 
@@ -62,14 +62,14 @@ def _rug(ax: Any, values: Array, grid: Array) -> None:
     ax.vlines(marks, 0, 0.03, transform=ax.get_xaxis_transform(), **style)
 
 
-def heat_map(results: BoostResults, frame: pd.DataFrame, ax: Any) -> Any:
+def heat_map(state: BoostState, frame: pd.DataFrame, ax: Any) -> Any:
     """Draw a frame of partial dependence on a pair."""
     which, names = frame.columns[0], list(frame.index.names)
     if frame.index.has_duplicates:
         frame = frame[~frame.index.duplicated()]
     levels = [frame.index.get_level_values(name).unique() for name in names]
     values = frame[which].to_numpy().reshape(len(levels[0]), len(levels[1])).T
-    named = [results._design.variables[name].levels is not None for name in names]
+    named = [state.design.variables[name].levels is not None for name in names]
     if named == [True, False]:  # level names read best beside the vertical axis
         names, levels, named, values = names[::-1], levels[::-1], named[::-1], values.T
     ax = canvas.axes(ax, 7.2, 5.2)
@@ -90,7 +90,7 @@ def heat_map(results: BoostResults, frame: pd.DataFrame, ax: Any) -> Any:
             places.append(own.to_numpy(dtype=float)[order])
             values = np.take(values, order, axis=1 - side)
     mesh = ax.pcolormesh(*places, values, shading="nearest", cmap="viridis", rasterized=True)
-    outcome = canvas.wrapped(canvas.outcome_label(results, which), 40)
+    outcome = canvas.wrapped(canvas.outcome_label(state, which), 40)
     ax.figure.colorbar(mesh, ax=ax, label=outcome)
     ax.set(xlabel=canvas.wrapped(names[0], 40), ylabel=canvas.wrapped(names[1], 40))
     ax.set_title("Partial dependence", fontsize=10)

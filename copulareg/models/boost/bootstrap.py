@@ -9,18 +9,20 @@ import pandas as pd
 
 from copulareg._keywords import checked_keywords
 from copulareg._typing import Array
-from copulareg.fitted.boost import BoostResults
+from copulareg.fitted import steps
+from copulareg.fitted.state import BoostState
 from copulareg.inference.dependence import partial_dependence
-from copulareg.inference.margeff import MarginalEffects
+from copulareg.inference.margeff import AverageEffects
 from copulareg.inference.prediction import PredictionResults, Request
 from copulareg.inference.refits import Refits, check_alpha
+from copulareg.reporting.margeff import MarginalEffects
 
 
 class BootstrapResults:
     """A model's bootstrap refits, as ``bootstrap`` returns them. ``len`` gives their number."""
 
-    def __init__(self, results: BoostResults, refits: Refits) -> None:
-        self._results, self._refits = results, refits
+    def __init__(self, state: BoostState, refits: Refits) -> None:
+        self._state, self._refits = state, refits
 
     def __len__(self) -> int:
         return len(self._refits)
@@ -41,7 +43,7 @@ class BootstrapResults:
     ) -> MarginalEffects:
         """Return `CopulaBoostResults.get_margeff`, with intervals from these refits."""
         return MarginalEffects(
-            self._results, lambda: self._refits, at, method, atexog, variables, reference
+            AverageEffects(self._state, self._get_refits, at, method, atexog, variables, reference)
         )
 
     @checked_keywords
@@ -53,7 +55,7 @@ class BootstrapResults:
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Return `CopulaBoostResults.partial_dependence` with pointwise ci_lower and ci_upper."""
-        return partial_dependence(self._results, term, which, grid, lambda: self._refits, alpha)
+        return partial_dependence(self._state, term, which, grid, self._get_refits, alpha)
 
     @checked_keywords
     def get_prediction(
@@ -65,8 +67,8 @@ class BootstrapResults:
         unseen: str = "raise",
     ) -> PredictionResults:
         """Return `CopulaBoostResults.get_prediction`, with intervals from these refits."""
-        request = Request(self._results, new, offset, exposure, var_weights, unseen)
-        return PredictionResults(self._results, self._refits, request)
+        request = Request(self._state, new, offset, exposure, var_weights, unseen)
+        return PredictionResults(self._state, self._refits, request)
 
     def importance(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each formula term's importance, with std_err, ci_lower and ci_upper.
@@ -75,18 +77,21 @@ class BootstrapResults:
         move in another sample. It is no test: a useless term's importance is above zero too.
         """
         check_alpha(alpha)
-        own = self._results.importance()
-        order = pd.Index(self._results._design.terms).unique().get_indexer(own.index)
+        own = steps.importance(self._state)
+        order = pd.Index(self._state.design.terms).unique().get_indexer(own.index)
         error = self._refits.standard_error(self._importances[:, order])
         lower, upper = np.clip(self._refits.interval(own.to_numpy(), error, alpha), 0, 1)
         return own.to_frame().assign(std_err=error, ci_lower=lower, ci_upper=upper)
 
+    def _get_refits(self) -> Refits:
+        return self._refits
+
     @cached_property
     def _importances(self) -> Array:
         """Refits by terms, in the formula's order."""
-        refits, terms = self._refits, list(dict.fromkeys(self._results._design.terms))
+        refits, terms = self._refits, list(dict.fromkeys(self._state.design.terms))
         rows = []
         for number, fit in enumerate(refits.fits):
             sample = refits.resampler.weighted(refits.frequencies(number))
-            rows.append(self._results._with_fit(fit, sample).importance().loc[terms].to_numpy())
+            rows.append(steps.importance(self._state.with_fit(fit, sample)).loc[terms].to_numpy())
         return np.array(rows)

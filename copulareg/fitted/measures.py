@@ -1,0 +1,105 @@
+"""Measures of fit, in the training rows and out of fold."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from copulareg._typing import Array
+from copulareg.boosting.run import area_under_curve
+from copulareg.fitted.state import BoostState, Finding
+from copulareg.losses import Loss
+from copulareg.sample import Sample
+
+
+def measure(loss: Loss, sample: Sample, eta: Array) -> dict[str, float]:
+    """Measure a linear predictor. Rows where it is NaN are left out, and sums scaled up."""
+    rows = np.flatnonzero(~np.isnan(eta))
+    total = sample.freq_weights.sum()
+    if len(rows) < len(sample):
+        sample, eta = sample.take(rows), eta[rows]
+    factor, y, mu = float(total / sample.freq_weights.sum()), sample.y, loss.mean(eta)
+    values = {
+        "llf": factor * loss.loglike(sample, eta),
+        "deviance": factor * loss.deviance(sample, eta),
+    }
+    if not loss.is_binomial:
+        return values | {"rmse": float(np.average((y - mu) ** 2, weights=sample.weights) ** 0.5)}
+    squares = y * (1 - mu) ** 2 + (1 - y) * mu**2
+    return values | {
+        "auc": area_under_curve(y, mu, sample.weights),
+        "brier": float(np.average(squares, weights=sample.weights)),
+    }
+
+
+def information_criteria(llf: float, df: float, nobs: float) -> dict[str, float]:
+    """Return AIC and BIC; `df` counts the intercept and, as in statsmodels' GLM, not the scale."""
+    return {"aic": -2 * llf + 2 * df, "bic": -2 * llf + float(np.log(nobs)) * df}
+
+
+@dataclass(frozen=True)
+class Measures:
+    """How well a model fits its rows.
+
+    Attributes
+    ----------
+    training, held_out : dict
+        What `measure` gives in the training rows and, after cross-validation, out of fold.
+    wnobs : float
+        The number of observations, frequencies counted.
+    """
+
+    training: dict[str, float]
+    held_out: dict[str, float] | None
+    llnull: float
+    null_deviance: float
+    scale: float
+    nobs: int
+    wnobs: float
+    n_dropped: int
+
+    @classmethod
+    def of(cls, state: BoostState) -> "Measures":
+        sample, loss, fit = state.sample, state.loss, state.fit
+        null = fit.ensemble.start + sample.offset
+        return cls(
+            training=measure(loss, sample, state.eta),
+            held_out=None if fit.held_out is None else measure(loss, sample, fit.held_out),
+            llnull=loss.loglike(sample, null),
+            null_deviance=loss.deviance(sample, null),
+            scale=loss.scale(sample, state.eta, float(fit.df[-1])),
+            nobs=len(sample),
+            wnobs=float(sample.freq_weights.sum()),
+            n_dropped=state.data.n_dropped,
+        )
+
+    def pseudo_rsquared(self, kind: str, own: dict[str, float]) -> float:
+        """Return Cox and Snell's or McFadden's pseudo R², or the share of deviance explained."""
+        if kind == "cs":
+            with np.errstate(over="ignore"):
+                return float(-np.expm1(2 * (self.llnull - own["llf"]) / self.wnobs)) + 0.0
+        if kind == "mcf":
+            return 1 - own["llf"] / self.llnull
+        return 1 - own["deviance"] / self.null_deviance
+
+    def table(self) -> pd.DataFrame:
+        """Return each measure in the training rows and, after cross-validation, out of fold."""
+        columns = {
+            heading: own
+            | {
+                "pseudo_rsquared": self.pseudo_rsquared("cs", own),
+                "deviance_explained": self.pseudo_rsquared("deviance", own),
+            }
+            for heading, own in (("in-sample", self.training), ("cross-validated", self.held_out))
+            if own is not None
+        }
+        return pd.DataFrame(columns).rename_axis("statistic")
+
+
+measures_of = Finding("measures", Measures.of, asdict, lambda stored: Measures(**stored))
+
+
+def criteria(state: BoostState) -> dict[str, float]:
+    """Return the fit's AIC and BIC."""
+    known = measures_of(state)
+    return information_criteria(known.training["llf"], float(state.fit.df[-1]), known.wnobs)

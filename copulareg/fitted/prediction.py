@@ -1,0 +1,102 @@
+"""A boosting fit's predictions: whole, by stage and by set of terms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import check_choice, is_whole
+from copulareg._typing import Array
+from copulareg.design.new_rows import NewRows, TrainingRows
+from copulareg.fitted.components import term_label
+from copulareg.fitted.state import BoostState
+from copulareg.fitted.steps import components_of
+
+
+@dataclass(frozen=True)
+class Query:
+    """The rows that a model is asked about, with the sum of their offset and log exposure."""
+
+    rows: NewRows | TrainingRows
+    offset: Array
+    has_offset: bool
+
+    @classmethod
+    def of(
+        cls,
+        state: BoostState,
+        new: Any = None,
+        offset: Any = None,
+        exposure: Any = None,
+        unseen: str = "raise",
+    ) -> "Query":
+        """Read the arguments that `predict` and its kin share."""
+        given = offset is not None or exposure is not None
+        has_offset = given or not {"offset", "exposure"}.isdisjoint(state.design.roles)
+        if new is None:
+            if given:
+                raise ValueError("offset and exposure belong to new rows: pass those rows too.")
+            return cls(TrainingRows(state.data), state.sample.offset, has_offset)
+        if exposure is not None:
+            state.loss.check_exposure()
+        rows = NewRows(state.design, new, unseen)
+        return cls(rows, rows.offset(offset, exposure), has_offset)
+
+    @property
+    def leading(self) -> list[str]:
+        """The columns that head a split of the linear predictor."""
+        return ["Intercept", "Offset"] if self.has_offset else ["Intercept"]
+
+
+def checked_size(state: BoostState, n_components: Any) -> int:
+    """Refuse a number of components that the model does not have."""
+    if not is_whole(n_components) or not 0 <= n_components <= state.n_components:
+        raise ValueError(
+            f"n_components must be an int from 0 to {state.n_components}, not {n_components!r}."
+        )
+    return int(n_components)
+
+
+def predict(state: BoostState, query: Query, which: str, n_components: int | None = None) -> Any:
+    """Return each row's mean or linear predictor."""
+    check_choice("which", which, ("mean", "linear"))
+    ensemble, rows = state.fit.ensemble, query.rows
+    if n_components is not None:
+        ensemble = ensemble.truncate(checked_size(state, n_components))
+    values = rows.map(lambda x, shift: _on(state, which, ensemble.predict(x) + shift), query.offset)
+    return rows.labelled(values)
+
+
+def staged_predict(state: BoostState, query: Query, which: str) -> pd.DataFrame:
+    """Return a column of predictions for each number of components."""
+    check_choice("which", which, ("mean", "linear"))
+    ensemble, n_stages, rows = state.fit.ensemble, state.n_components + 1, query.rows
+    intercepts = np.concatenate([[ensemble.start], ensemble.shifts])
+
+    def stages(x: Array, shift: Array) -> Array:
+        steps = ensemble.grouped(x, np.arange(1, n_stages), n_stages) + intercepts
+        eta = steps.cumsum(axis=1) + shift[:, None]
+        return _on(state, which, eta.ravel()).reshape(eta.shape)
+
+    columns = pd.RangeIndex(n_stages, name="n_components")
+    return rows.labelled(rows.map(stages, query.offset, width=n_stages), columns=columns)
+
+
+def contributions(state: BoostState, query: Query) -> pd.DataFrame:
+    """Return the linear predictor, split by the sets of terms that components use."""
+    ensemble, (terms, groups) = state.fit.ensemble, components_of(state).grouping()
+    columns, rows = [*query.leading, *map(term_label, terms)], query.rows
+
+    def parts(x: Array, shift: Array) -> Array:
+        values = ensemble.grouped(x, groups + len(query.leading), len(columns))
+        values[:, 0] = ensemble.intercept
+        if query.has_offset:
+            values[:, 1] = shift
+        return values
+
+    return rows.labelled(rows.map(parts, query.offset, width=len(columns)), columns=columns)
+
+
+def _on(state: BoostState, which: str, eta: Array) -> Array:
+    return state.loss.mean(eta) if which == "mean" else eta

@@ -1,0 +1,67 @@
+"""Tables of the boosting steps: components, their edges, and the sets of terms that they use."""
+
+from dataclasses import asdict, fields
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from copulareg.boosting.trace import Trace, trace
+from copulareg.fitted.components import Components, PairCopula, term_label
+from copulareg.fitted.state import BoostState, Finding
+
+trace_of = Finding(
+    "trace",
+    lambda state: trace(state.fit.ensemble, state.sample, state.loss),
+    asdict,
+    lambda stored: Trace(np.array(stored["llf"], dtype=float), stored["edge_gains"]),
+)
+
+
+def components_of(state: BoostState) -> Components:
+    """Return the components under the user's names."""
+    return Components(state.fit.ensemble.components, state.design, partial(trace_of, state))
+
+
+def component_table(state: BoostState) -> pd.DataFrame:
+    """Return a row for each component."""
+    components, llf = list(components_of(state)), trace_of(state).llf
+    columns = {
+        "covariates": [component.covariates for component in components],
+        "term": [component.term for component in components],
+        "weight": [component.weight for component in components],
+        "gain": np.diff(llf),
+        "llf": llf[1:],
+    }
+    return pd.DataFrame(columns, pd.RangeIndex(1, len(llf), name="component"))
+
+
+def term_table(state: BoostState) -> pd.DataFrame:
+    """Return a row for each set of formula terms that a component uses."""
+    terms, groups = components_of(state).grouping()
+    gains = np.bincount(groups, np.diff(trace_of(state).llf), len(terms)).astype(float)
+    columns = {
+        "covariates": terms,
+        "components": np.bincount(groups, minlength=len(terms)),
+        "gain": gains,
+        "share": gains / (gains.sum() or 1.0),
+    }
+    table = pd.DataFrame(columns, pd.Index(map(term_label, terms), name="term"))
+    return table.sort_values("gain", ascending=False, kind="stable")
+
+
+def pair_copula_table(state: BoostState) -> pd.DataFrame:
+    """Return a row for each edge of each component."""
+    names = [field.name for field in fields(PairCopula) if field.name != "density"]
+    edges = (edge for component in components_of(state) for edge in component.edges)
+    return pd.DataFrame([[getattr(e, name) for name in names] for e in edges], columns=names)
+
+
+def importance(state: BoostState) -> pd.Series:
+    """Return each formula term's share of the gain."""
+    totals = dict.fromkeys(state.design.terms, 0.0)
+    by_column = components_of(state).gain_by_column()
+    for column, gain in zip(state.design.columns, by_column, strict=True):
+        totals[column.term] += gain
+    gains = pd.Series(totals, dtype=float, name="importance").clip(lower=0).rename_axis("term")
+    return (gains / (gains.sum() or 1.0)).sort_values(ascending=False, kind="stable")
