@@ -7,9 +7,9 @@ from typing import Any
 
 from copulareg._keywords import check_count
 from copulareg.vines.likelihood.families import DEFAULT_FAMILIES
-from copulareg.vines.normal_scores.record import MAX_LINKS
+from copulareg.vines.normal_scores.record import MAX_MEMBERS
 
-MAX_COVARIATES = MAX_LINKS
+MAX_COVARIATES = MAX_MEMBERS
 COPULA_FAMILIES = ("gaussian", "frank", "clayton", "gumbel")
 
 _CHOICES = {

@@ -10,12 +10,13 @@ import numpy as np
 from copulareg._parallel import worker_count
 from copulareg._progress import progress_bar
 from copulareg._typing import Array, Json
+from copulareg.boosting.constraints import UNCONSTRAINED, Constraints, Rule
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.folds import Fold, Split, average_by_row, deal_folds
 from copulareg.boosting.newton.ensemble import NewtonEnsemble
 from copulareg.boosting.newton.problem import NewtonProblem
-from copulareg.boosting.newton.run import NewtonRun
+from copulareg.boosting.newton.run import FINAL_STREAM, FIRST_FOLD_STREAM, NewtonRun
 from copulareg.boosting.paper.run import PaperEnsemble, PaperRun
 from copulareg.boosting.pieces import in_pieces
 from copulareg.boosting.run import Run
@@ -44,6 +45,8 @@ class Fit:
         The models behind `held_out`.
     capped : bool
         Whether the curve was still improving at ``controls.max_components``.
+    constraints : Constraints
+        What its vines were allowed to hold. Only fitting needs them, so `to_dict` omits them.
     """
 
     ensemble: Ensemble
@@ -54,6 +57,7 @@ class Fit:
     held_out: Array | None = None
     folds: tuple[Fold, ...] = ()
     capped: bool = False
+    constraints: Constraints = UNCONSTRAINED
 
     def truncate(self, n_components: int) -> "Fit":
         """Return the fit with its first components only."""
@@ -95,6 +99,7 @@ def fit(
     loss: Loss,
     controls: Controls,
     *,
+    constraints: Constraints = UNCONSTRAINED,
     cv: int | Sequence[Split] = 5,
     validation: Sample | None = None,
     n_jobs: int | None = None,
@@ -103,7 +108,8 @@ def fit(
     """Fit ``controls.n_components`` components, or as many as the stopping rule chooses."""
     worker_count(n_jobs)
     controls, loss = controls.resolved(sample.x.shape[1]), loss.prepared(sample)
-    if not sample.x.shape[1]:
+    rule = constraints.rule(sample.variables)
+    if not len(rule.entrants):
         controls = replace(controls, n_components=0)
     if controls.criterion == "auc" and not loss.is_binomial:
         raise ValueError("criterion='auc' needs the binomial family: use criterion='loglike'.")
@@ -112,8 +118,8 @@ def fit(
     n_given = len(sample)
     sample, origin = in_pieces(sample, loss.is_binomial)
     rows = sample if validation is None else sample.followed_by(validation)
-    start_run = _run_starter(rows, len(sample), loss, controls)
-    main = start_run(np.arange(len(sample)), np.arange(len(sample), len(rows)), 0)
+    start_run = _run_starter(rows, len(sample), loss, controls, rule)
+    main = start_run(np.arange(len(sample)), np.arange(len(sample), len(rows)), FINAL_STREAM)
     size, curve, held_out, capped = controls.n_components or 0, None, None, False
     folds: tuple[Fold, ...] = ()
 
@@ -121,7 +127,10 @@ def fit(
         with progress_bar(progress, "Choosing the size", None, "components") as bar:
             if controls.stopping == "cv":
                 splits = _splits(cv, sample, origin, loss, controls.seed)
-                runs = [start_run(train, test, 1 + k) for k, (train, test) in enumerate(splits)]
+                runs = [
+                    start_run(train, test, stream)
+                    for stream, (train, test) in enumerate(splits, FIRST_FOLD_STREAM)
+                ]
                 runs, curve, capped = search(runs, controls, n_jobs, bar)
                 folds = tuple(
                     Fold(*split, run.ensemble().truncate(curve.best))
@@ -136,28 +145,29 @@ def fit(
     ensemble, df = main.ensemble().truncate(size), main.degrees_of_freedom()[: size + 1]
     if loss.has_nuisance:
         loss = loss.with_nuisance(sample, ensemble.predict(sample.x) + sample.offset)
-    return Fit(ensemble, controls, loss, df, curve, held_out, folds, capped)
+    return Fit(ensemble, controls, loss, df, curve, held_out, folds, capped, constraints)
 
 
 def extend(fitted: Fit, sample: Sample, n_more: int, progress: bool | str = "auto") -> Fit:
     """Return the fit with more components; one seed gives one sequence, so it is replayed."""
     controls = replace(fitted.controls, n_components=len(fitted.ensemble) + n_more)
-    return replace(fit(sample, fitted.loss, controls, progress=progress), curve=fitted.curve)
+    longer = fit(sample, fitted.loss, controls, constraints=fitted.constraints, progress=progress)
+    return replace(longer, curve=fitted.curve)
 
 
 def refit(fitted: Fit, sample: Sample, seed: int) -> Fit:
     """Fit other rows with the same settings and number of components."""
     controls = replace(fitted.controls, n_components=len(fitted.ensemble), seed=seed)
-    return fit(sample, fitted.loss, controls, progress=False)
+    return fit(sample, fitted.loss, controls, constraints=fitted.constraints, progress=False)
 
 
 def _run_starter(
-    sample: Sample, n_training: int, loss: Loss, controls: Controls
+    sample: Sample, n_training: int, loss: Loss, controls: Controls, rule: Rule
 ) -> Callable[[Array, Array, int], Run]:
     """Do the work that runs share; return a function of training rows, test rows and stream."""
     if controls.method == "paper":
-        return lambda train, test, _: PaperRun(sample, loss, controls, train, test)
-    return partial(NewtonRun, NewtonProblem.prepare(sample, n_training, loss, controls))
+        return lambda train, test, _: PaperRun(sample, loss, controls, rule, train, test)
+    return partial(NewtonRun, NewtonProblem.prepare(sample, n_training, loss, controls, rule))
 
 
 def _splits(

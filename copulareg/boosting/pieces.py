@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from copulareg._typing import Array
+from copulareg.boosting.tuning import MOST_PIECES
 from copulareg.sample import Sample
-
-_MOST_PIECES = 50_000
 
 
 def in_pieces(sample: Sample, binomial: bool) -> tuple[Sample, Array]:
@@ -28,7 +27,7 @@ def in_pieces(sample: Sample, binomial: bool) -> tuple[Sample, Array]:
             var_weights=ones,
             trials=ones,
         )
-    share = min(_MOST_PIECES / sample.freq_weights.sum(), 1.0)
+    share = min(MOST_PIECES / sample.freq_weights.sum(), 1.0)
     pieces = np.maximum(sample.freq_weights * share, 1).astype(int)
     # Weights that are not whole numbers cannot be counts of independent rows.
     if pieces.max() == 1 or (sample.freq_weights % 1).any():

@@ -10,13 +10,9 @@ from scipy.stats import rankdata
 from copulareg._typing import Array
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
+from copulareg.boosting.tuning import NOISE_LEFT, NUISANCE_EVERY
 from copulareg.losses import Loss
 from copulareg.sample import Sample
-
-# Random signs give fresh noise, but by the best size earlier steps have absorbed the most
-# tempting part of the real noise. The share left was measured on benchmarks/tuning.
-_NOISE_LEFT = 0.4
-_NUISANCE_EVERY = 10
 
 
 class Step(NamedTuple):
@@ -43,7 +39,7 @@ class Step(NamedTuple):
 
 
 class Run(ABC):
-    """A model that grows on the `train` rows of a sample and is scored on its `test` rows.
+    """A model that grows on the `train` rows of a sample and is judged on its `test` rows.
 
     Attributes
     ----------
@@ -85,7 +81,7 @@ class Run(ABC):
         for step in self._add_components(n_components):
             self.steps.append(step)
             held_out.append(self.eta[..., self.test])
-            if self.loss.has_nuisance and len(self.steps) % _NUISANCE_EVERY == 0:
+            if self.loss.has_nuisance and len(self.steps) % NUISANCE_EVERY == 0:
                 self._record(held_out)  # by the loss that these stages were fitted to
                 held_out = []
                 self._estimate_nuisance()
@@ -120,7 +116,7 @@ class Run(ABC):
     def information_criterion(self) -> Array:
         """Return the change in -2 log-likelihood plus its expected optimism, by stage."""
         changes = (
-            step.rate * (2 * _NOISE_LEFT * step.chance_gain - (2 - step.rate) * step.gain)
+            step.rate * (2 * NOISE_LEFT * step.chance_gain - (2 - step.rate) * step.gain)
             for step in self.steps
         )
         return np.cumsum([0.0, *changes])

@@ -10,10 +10,10 @@ import numpy as np
 
 from copulareg._parallel import run_jobs
 from copulareg._typing import Array
+from copulareg.boosting import tuning
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.run import Run
 
-_PATIENCE = 30
 _CHUNK_CELLS = 4_000_000
 _LABELS = {"cv": "cross-validated", "validation": "validation"}
 
@@ -51,13 +51,16 @@ class Curve:
     def still_to_try(self, n_rows: int) -> int:
         """Return how many more components must bring nothing material before the search ends."""
         if self.stopping == "ic":
-            material = 0.5
+            material = tuning.MATERIAL_CRITERION
         elif self.criterion == "auc":
-            material = 1e-5
-        else:  # half a row's deviance; without noise the curve would otherwise fall for ever
-            material = max(self.values.min() * max(0.5 / n_rows, 1e-4), 1e-5 * self.values[0])
+            material = tuning.MATERIAL_AUC
+        else:
+            share = max(tuning.MATERIAL_ROWS / n_rows, tuning.MATERIAL_SHARE_OF_BEST)
+            least = tuning.MATERIAL_SHARE_OF_FIRST * self.values[0]
+            material = max(self.values.min() * share, least)
         settled = self.first_within(material)
-        return settled + _PATIENCE + settled // 8 + 1 - len(self.values)
+        wait = tuning.PATIENCE + settled // tuning.COMPONENTS_PER_WAIT
+        return settled + wait + 1 - len(self.values)
 
 
 def curve_of(runs: Sequence[Run], controls: Controls) -> Curve:
@@ -105,4 +108,4 @@ def search(
 
     runs = grow(runs, wanted, n_jobs, bar)
     curve = curve_of(runs, controls)
-    return runs, curve, curve.still_to_try(n_rows) > 0 and curve.best >= 0.9 * limit
+    return runs, curve, curve.still_to_try(n_rows) > 0 and curve.best >= tuning.NEAR_THE_CAP * limit

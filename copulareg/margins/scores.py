@@ -6,21 +6,30 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from copulareg._jit import row_kernel
+from copulareg._jit import inline_part, row_kernel
 from copulareg._typing import Array, Json
 
 N_KNOTS = 128
-_TAIL_ROWS = 20
-_LARGEST_TAIL = 0.12
 GAUSSIAN_LIMIT = 8.0
+
+
+@inline_part
+def score_row(column: int, standardised: bool) -> int:
+    """Return the row of `ScoreMargins.transform` that holds one of a column's two scores."""
+    return 2 * column + standardised
+
+
+def by_margin(scores: Array) -> tuple[Array, Array]:
+    """Return views of shape (p, n): the scores on the columns' own margins, and standardised."""
+    return scores[::2], scores[1::2]
 
 
 @dataclass(frozen=True)
 class ScoreMargins:
     """Two monotone maps to normal scores for each column, both constant beyond the data.
 
-    Row ``2 * j`` of the scores follows column j's margin: linear between its `knots`.
-    Row ``2 * j + 1`` is its Gaussian margin, for effects that are linear in the column.
+    The first follows the column's own margin: linear between its `knots`. The second is its
+    Gaussian margin, the standardised value, for effects that are linear in the column.
 
     Attributes
     ----------
@@ -29,7 +38,7 @@ class ScoreMargins:
     moments : ndarray of shape (p, 2)
         Mean and standard deviation.
     kinds : tuple of str
-        The margin of row ``2 * j``: "discrete", "empirical" or "gaussian".
+        Each column's own margin: "discrete", "empirical" or "gaussian".
     """
 
     knots: Array
@@ -38,8 +47,13 @@ class ScoreMargins:
     kinds: tuple[str, ...]
 
     @classmethod
-    def fit(cls, x: Array, discrete: Array, weights: Array, margins: str) -> "ScoreMargins":
-        """Estimate the margins from rows that have the given frequencies."""
+    def fit(
+        cls, x: Array, discrete: Array, weights: Array, margins: str, tail: float = 0.0
+    ) -> "ScoreMargins":
+        """Estimate the margins from rows that have the given frequencies.
+
+        At each end of an empirical margin, the share `tail` of the rows have one score.
+        """
         p = x.shape[1]
         knots, values, moments = np.empty((p, N_KNOTS)), np.empty((p, N_KNOTS)), np.empty((p, 2))
         continuous = "gaussian" if margins == "gaussian" else "empirical"
@@ -55,8 +69,7 @@ class ScoreMargins:
             else:
                 levels, scores = _empirical_knots(levels, mass)
             if kind == "empirical":
-                # The most extreme rows share a score, so that no effect rests on a few of them.
-                limit = -ndtri(min(_TAIL_ROWS / weights.sum(), _LARGEST_TAIL))
+                limit = -ndtri(tail)
                 scores = np.clip(scores, -limit, limit)
             padded = np.minimum(np.arange(N_KNOTS), len(levels) - 1)
             knots[j], values[j] = levels[padded], scores[padded]
@@ -67,7 +80,8 @@ class ScoreMargins:
         scores = np.zeros((2 * x.shape[1], len(x)), dtype=np.float32)
         for j in range(x.shape[1]) if columns is None else columns:
             column = np.array(x[:, j], dtype=float)
-            _score_column(column, self.knots[j], self.values[j], self.moments[j], scores, 2 * j)
+            own, standardised = scores[score_row(j, False)], scores[score_row(j, True)]
+            _score_column(column, self.knots[j], self.values[j], self.moments[j], own, standardised)
         return scores
 
     @cached_property
@@ -75,9 +89,9 @@ class ScoreMargins:
         """Whether each column's margin is continuous."""
         return np.array([kind != "discrete" for kind in self.kinds], dtype=bool)
 
-    def kind(self, score_row: int) -> str:
-        """Name the margin behind a row of the scores."""
-        return "gaussian" if score_row % 2 else self.kinds[score_row // 2]
+    def kind(self, column: int, standardised: bool) -> str:
+        """Name the margin behind one of a column's scores."""
+        return "gaussian" if standardised else self.kinds[column]
 
     def to_dict(self) -> Json:
         """Return plain lists, without the padding."""
@@ -128,7 +142,7 @@ def _empirical_knots(levels: Array, mass: Array) -> tuple[Array, Array]:
 
 @row_kernel
 def _score_column(
-    x: Array, knots: Array, values: Array, moments: Array, scores: Array, row: int
+    x: Array, knots: Array, values: Array, moments: Array, own: Array, standardised: Array
 ) -> None:
     for i in range(len(x)):
         value = min(max(x[i], knots[0]), knots[-1])
@@ -138,6 +152,6 @@ def _score_column(
             step //= 2
         gap = knots[at + 1] - knots[at]
         share = (value - knots[at]) / gap if gap > 0 else 0.0
-        scores[row, i] = values[at] + share * (values[at + 1] - values[at])
+        own[i] = values[at] + share * (values[at + 1] - values[at])
         standard = (value - moments[0]) / moments[1]
-        scores[row + 1, i] = min(max(standard, -GAUSSIAN_LIMIT), GAUSSIAN_LIMIT)
+        standardised[i] = min(max(standard, -GAUSSIAN_LIMIT), GAUSSIAN_LIMIT)

@@ -32,7 +32,8 @@ class Edge:
     density : callable
         The copula density at ``(u, v)``, in the order of `pair`.
     form : str
-        ``"plain"``, or the modifiers of the family: "folded", "threshold", "band", "varying".
+        ``"plain"``, or the modifiers of the family: a transform such as "folded", "threshold"
+        or "band", and then "varying".
     margin : str
         On a response edge of the Newton method, the covariate's margin; otherwise empty.
     t_weights : tuple of float

@@ -10,6 +10,7 @@ from scipy import special, stats
 from statsmodels.genmod import families
 from statsmodels.genmod.families import links
 
+from copulareg.boosting.constraints import UNCONSTRAINED
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.paper import learner
 from copulareg.boosting.paper.component import PaperComponent
@@ -30,7 +31,8 @@ MIXED = Sample.of(TRAIN[[*NAMES, "d1", "d2"]].to_numpy(), TRAIN.y, np.arange(8) 
 def boost(sample, family, n_components, **controls):
     """Return the components and the linear predictor after 0, 1, ... of them."""
     loss = GlmLoss(family).prepared(sample)
-    stages = learner.PaperLearner(sample, loss, Controls(method="paper", **controls))
+    rule = UNCONSTRAINED.rule(sample.variables)
+    stages = learner.PaperLearner(sample, loss, Controls(method="paper", **controls), rule)
     etas, components = [sample.offset + loss.best_shift(sample, sample.offset)], []
     for _ in range(n_components):
         component, values = stages.step(loss, etas[-1])
@@ -79,7 +81,7 @@ def test_shortlist_chooses_as_the_exact_likelihood_does(monkeypatch):
     x = rng.normal(size=(300, 30))
     sample = Sample.of(x, rng.random(300) < special.expit(x[:, :10].sum(axis=1) / 2))
     short = boost(sample, families.Binomial(), 25, learning_rate=1.0)[1]
-    monkeypatch.setattr(learner, "SHORTLIST", 30)
+    monkeypatch.setattr(learner, "PAPER_SHORTLIST", 30)
     assert_array_equal(boost(sample, families.Binomial(), 25, learning_rate=1.0)[1], short)
 
 

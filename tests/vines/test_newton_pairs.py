@@ -9,18 +9,18 @@ from copulareg.margins.scores import ScoreMargins
 from copulareg.vines.normal_scores import shapes
 from copulareg.vines.normal_scores.describe import describe
 from copulareg.vines.normal_scores.evaluate import scratch, vine_mean
-from copulareg.vines.normal_scores.record import LINK, NO_UPPER
+from copulareg.vines.normal_scores.record import MEMBER, NO_UPPER
 
 SCORES = np.linspace(-6, 6, 1501)
 GRID, MASS = ndtr(SCORES), np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-BAND = shapes.THRESHOLD + 1
-EVERY_SHAPE = range(BAND + 1)
+CLASSES = ["threshold", "band"]
+EVERY_SHAPE = [*range(len(shapes.all_shapes())), *CLASSES]
 
 
 def one_edge(shape, strength):
-    vine = np.zeros(1, dtype=LINK)
-    vine["shape"], vine["a"] = min(shape, shapes.THRESHOLD), np.arctanh(strength)
-    vine["lower"], vine["upper"], vine["width"] = 0.6, 1.5 if shape == BAND else NO_UPPER, 0.3
+    vine = np.zeros(1, dtype=MEMBER)
+    vine["shape"], vine["a"] = shapes.THRESHOLD if shape in CLASSES else shape, np.arctanh(strength)
+    vine["lower"], vine["upper"], vine["width"] = 0.6, 1.5 if shape == "band" else NO_UPPER, 0.3
     return vine
 
 
@@ -65,7 +65,7 @@ def test_one_edge_gives_the_mean_of_its_density(shape, strength):
     np.testing.assert_allclose(ours, integral, atol=3e-3)
 
 
-@pytest.mark.parametrize("shape", [*range(len(shapes.BASES)), shapes.THRESHOLD, BAND])
+@pytest.mark.parametrize("shape", [*range(len(shapes.BASES)), *CLASSES])
 @pytest.mark.parametrize("strength", [-0.3, 0.2])
 def test_kendalls_tau_is_that_of_the_density(shape, strength):
     edge = edge_of(one_edge(shape, strength))

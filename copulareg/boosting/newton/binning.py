@@ -5,13 +5,34 @@ from typing import NamedTuple
 import numpy as np
 
 from copulareg._typing import Array
-from copulareg.vines.normal_scores.shapes import N_SCORES, SCORE_LIMIT, SHAPES, tables
+from copulareg.boosting import tuning
+from copulareg.boosting.constraints import MAY_JOIN, form_flag
+from copulareg.margins.scores import by_margin
+from copulareg.vines.normal_scores.forms import TRANSFORMS
+from copulareg.vines.normal_scores.shapes import (
+    BASES,
+    GAUSSIAN,
+    N_SCORES,
+    SCORE_LIMIT,
+    Shape,
+    all_shapes,
+    tables,
+)
 
-CONDITIONAL_LIMIT = 3.2
-_CONDITIONAL_BINS = 32
+NEVER = 1e30  # a penalty that no gain outweighs
 _PADDING = 8  # columns fill whole SIMD registers
-_BINNING_ROWS = 50_000
-_NEVER = 1e30
+
+# A pair-copula on offer whose curve is known beforehand.
+OFFER = np.dtype(
+    [
+        ("shape", np.int64),
+        ("form", np.int64),  # the flag that a covariate needs for it
+        ("standardised", np.bool_),  # whether it is the straight line on the Gaussian margin
+        ("next_to_screen", np.int64),  # chains the few that every covariate tries; 0 ends them
+    ],
+    align=True,
+)
+SIMPLEST = 0  # the first offer, which pays no penalty and is open to every covariate
 
 
 class Bins(NamedTuple):
@@ -25,12 +46,10 @@ class Bins(NamedTuple):
         The bins in use, before padding.
     centres, cuts, gaps : ndarray
         A bin's mean score; the middle and the length of the empty stretch above it.
-    shapes : ndarray
-        The shapes on offer, plain ones first.
-    curves : ndarray of shape (shapes + 1, bins)
-        The curve of each of those; last, the Gaussian copula's on the Gaussian margin.
+    offers : ndarray of OFFER
+    curves : ndarray of shape (offers, bins)
     margin_penalties : ndarray of shape (p + 1,)
-        What that last curve must gain beyond the others.
+        What the straight line must gain beyond the others.
     """
 
     starts: Array
@@ -38,39 +57,50 @@ class Bins(NamedTuple):
     centres: Array
     cuts: Array
     gaps: Array
-    shapes: Array
+    offers: Array
     curves: Array
     margin_penalties: Array
 
 
-def offered_shapes(copulas: tuple[str, ...]) -> list[int]:
-    """Return the plain shapes of the families, and the folds of the one that folds best."""
-    folding = next(name for name in ("clayton", "gumbel", "frank", "gaussian") if name in copulas)
-    return [
-        index
-        for index, shape in enumerate(SHAPES)
-        if (shape.family in copulas if shape.fulcrum is None else shape.family == folding)
-    ]
+def offers_of(copulas: tuple[str, ...]) -> Array:
+    """Return the families' plain shapes, each transform on its best family, and the line."""
+    position = all_shapes().index
+    plain = [position(base) for base in BASES if base.family in copulas]
+    offers, screened = [(shape, MAY_JOIN, False, 0) for shape in plain], [SIMPLEST]
+    for name, transform in TRANSFORMS.items():
+        if bases := [base for base in transform.bases if base[0] in copulas]:
+            screened.append(len(offers) + transform.settings.index(transform.typical))
+            for setting in transform.settings:
+                offers.append(
+                    (position(Shape(*bases[0], name, setting)), form_flag(name), False, 0)
+                )
+    if GAUSSIAN in plain:
+        screened.append(len(offers))
+        offers.append((GAUSSIAN, MAY_JOIN, True, 0))
+    records = np.array(offers, dtype=OFFER)
+    records["next_to_screen"][screened[:-1]] = screened[1:]
+    return records
 
 
 def bin_scores(
     scores: Array, n_training: int, copulas: tuple[str, ...], both_margins: bool
 ) -> tuple[Array, Bins]:
     """Bin the scores by the first `n_training` rows; return each row's codes, and the bins."""
-    p, seen = len(scores) // 2, slice(min(n_training, _BINNING_ROWS))
-    n_bins = int(np.clip(n_training // 64 * 8, 32, 64 if n_training < 10_000 else 248))
+    own, standard = by_margin(scores)
+    p, seen, n_bins = len(own), slice(min(n_training, tuning.BINNING_ROWS)), _bin_count(n_training)
     even = np.arange(1, n_bins) / n_bins
     levels = (even + (1 - np.cos(np.pi * even)) / 2) / 2 - 1e-9  # finer in the tails
     codes, columns = np.empty((scores.shape[1], p), dtype=np.uint8), []
     for j in range(p):
-        cuts, gaps = _cuts(scores[2 * j, seen], levels)
-        codes[:, j] = code = np.searchsorted(cuts, scores[2 * j])
+        cuts, gaps = _cuts(own[j, seen], levels)
+        codes[:, j] = code = np.searchsorted(cuts, own[j])
         counts = np.maximum(np.bincount(code[seen]), 1)
-        means = [np.bincount(code[seen], row[seen]) / counts for row in scores[2 * j : 2 * j + 2]]
+        means = [np.bincount(code[seen], row[seen]) / counts for row in (own[j], standard[j])]
         columns.append([*means, np.append(cuts, 0), np.append(gaps, 0)])
-    ends = np.linspace(-CONDITIONAL_LIMIT, CONDITIONAL_LIMIT, _CONDITIONAL_BINS + 1)
+    reach = tuning.CONDITIONAL_REACH
+    ends = np.linspace(-reach, reach, tuning.CONDITIONAL_BINS + 1)
     middles = (ends[1:] + ends[:-1]) / 2
-    columns.append([middles, middles, ends[1:], np.zeros(_CONDITIONAL_BINS)])
+    columns.append([middles, middles, ends[1:], np.zeros(len(middles))])
 
     sizes = np.array([len(column[0]) for column in columns], dtype=np.uint64)
     starts = np.cumsum([0, *((sizes + _PADDING - 1) // _PADDING * _PADDING)], dtype=np.uint64)
@@ -79,25 +109,33 @@ def bin_scores(
         padded[:, start : start + size] = column
     centres, standardised, cuts, gaps = padded
 
-    shapes = np.array(offered_shapes(copulas))
+    offers = offers_of(copulas)
     grid = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, N_SCORES)
     curves = [
-        *(np.interp(centres, grid, tables().curves[shape]) for shape in shapes),
-        standardised / 2,
+        standardised / 2
+        if offer["standardised"]
+        else np.interp(centres, grid, tables().curves[offer["shape"]])
+        for offer in offers
     ]
-    penalties = np.full(p + 1, _NEVER)
+    penalties = np.full(p + 1, NEVER)
     if both_margins:
-        penalties[:p] = [_tail_penalty(row[seen]) for row in scores[1::2]]
+        penalties[:p] = [_tail_penalty(row[seen]) for row in standard]
     return codes, Bins(
-        starts, sizes, centres, cuts, gaps, shapes, np.array(curves, np.float32), penalties
+        starts, sizes, centres, cuts, gaps, offers, np.array(curves, np.float32), penalties
     )
+
+
+def _bin_count(n_rows: int) -> int:
+    most = tuning.MOST_BINS if n_rows < tuning.LARGE_TABLE_ROWS else tuning.MOST_BINS_IF_LARGE
+    wanted = n_rows // tuning.ROWS_PER_BIN // _PADDING * _PADDING
+    return min(max(wanted, tuning.FEWEST_BINS), most)
 
 
 def _tail_penalty(standardised: Array) -> float:
     """Favour a straight line, unless a heavy tail makes it rest on few rows and reach far."""
     squares = standardised.astype(float) ** 2
     kurtosis = (squares**2).mean() / max(squares.mean() ** 2, 1e-12)
-    return 3.5 * np.log(max(kurtosis / 3, 1)) - 1
+    return tuning.KURTOSIS_PENALTY * np.log(max(kurtosis / 3, 1)) - tuning.LINE_HEAD_START
 
 
 def _cuts(scores: Array, levels: Array) -> tuple[Array, Array]:

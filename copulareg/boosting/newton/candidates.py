@@ -1,4 +1,4 @@
-"""Kernels that score a covariate's candidate pair-copulas from binned sums.
+"""Kernels that weigh a covariate's candidate pair-copulas from binned sums.
 
 A candidate with curve c adds ``(a + b t) c`` to a fit on 1 and t. Its gain is the second-order
 rise in twice the log-likelihood, less its penalties; b stays zero unless it pays for itself.
@@ -12,19 +12,28 @@ from numpy import uint64 as u64
 
 from copulareg._jit import inline_part, sum_part
 from copulareg._typing import Array
-from copulareg.boosting.newton.binning import Bins
+from copulareg.boosting.constraints import MAY_BAND, MAY_JOIN, MAY_THRESHOLD, MAY_VARY
+from copulareg.boosting.newton.binning import NEVER, SIMPLEST, Bins
 from copulareg.boosting.newton.histogram import GT, WT, WTT, G, W
+from copulareg.boosting.tuning import (
+    BAND_ENDS,
+    BAND_WIDTHS,
+    CLEAR_LEAD,
+    RESOLVED_WIDTH,
+    SHARPEST_WIDTH,
+    THRESHOLD_SHIFTS,
+    THRESHOLD_WIDTHS,
+    WIDTHS_PER_GAP,
+)
 from copulareg.vines.normal_scores.evaluate import class_curve
 from copulareg.vines.normal_scores.record import NO_UPPER
-from copulareg.vines.normal_scores.shapes import BASES, GAUSSIAN, THRESHOLD
+from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
 
-_WIDTHS = (0.08, 0.2, 0.45)
-_BAND_WIDTHS = (0.15, 0.35)
-_BAND_ENDS = 32
-_SHARPEST = 2e-3
-# Effects that are still unfitted act as noise, which grows with the gain. So a straight line
-# and a constant strength stand unless they are beaten by this share of it.
-_CLEAR_LEAD = 0.1
+# The trials of a latent class, in order: the sharp threshold, the soft ones, the bands.
+_SHARP = 0
+_SOFT = tuple((width, shift * width) for width in THRESHOLD_WIDTHS for shift in THRESHOLD_SHIFTS)
+_FIRST_SOFT, _FIRST_BAND = 1, 1 + len(_SOFT)
+_TRIAL_CURVE = 0  # the row of `work` that holds a trial's curve
 
 
 class Totals(NamedTuple):
@@ -36,6 +45,15 @@ class Totals(NamedTuple):
     slope: Any
     ridge: Any
     varying_penalty: Any
+
+
+@inline_part
+def _within(totals: Totals, forms: int) -> Totals:
+    """Put a varying edge out of reach, unless `forms` allows one."""
+    penalty = totals.varying_penalty if forms & MAY_VARY else f32(NEVER)
+    return Totals(
+        totals.inverse_w, totals.inverse_wtt, totals.intercept, totals.slope, totals.ridge, penalty
+    )
 
 
 @inline_part
@@ -52,7 +70,7 @@ def _gain(
     r2 -= s12 * r1 * inverse
     varying = r2 * r2 / (max(s22 - s12 * s12 * inverse, f32(0)) + totals.ridge)
     constant = r1 * r1 * inverse
-    return constant, max(varying - totals.varying_penalty - f32(_CLEAR_LEAD) * constant, f32(0))
+    return constant, max(varying - totals.varying_penalty - f32(CLEAR_LEAD) * constant, f32(0))
 
 
 @sum_part
@@ -110,7 +128,7 @@ def _best_band(totals: Totals, sums: Array, first: Any, last: Any, work: Array) 
         weight += sums[W, b]
         work[G, b], work[W, b] = residual, weight
     best, low, high = f32(-1), first, first
-    stride = (last - first) // u64(_BAND_ENDS) + u64(1)
+    stride = (last - first) // u64(BAND_ENDS) + u64(1)
     for a in range(first, last, stride):
         for b in range(a + stride, last, stride):
             inside, excess = work[W, b] - work[W, a], work[G, b] - work[G, a]
@@ -122,66 +140,80 @@ def _best_band(totals: Totals, sums: Array, first: Any, last: Any, work: Array) 
 
 @sum_part
 def quick_gain(
-    bins: Bins, tuning: Any, totals: Totals, sums: Array, column: int, work: Array
+    bins: Bins, tuning: Any, totals: Totals, sums: Array, column: int, forms: int, work: Array
 ) -> float:
     """Return the gain of the best of a few candidates, by which covariates are screened."""
-    first, last, n_shapes = bins.starts[column], bins.starts[column + 1], len(bins.shapes)
-    best = curve_gain(totals, sums, bins.curves, 0, first, last)[0]
-    if bins.sizes[column] > 2:
-        folded = curve_gain(totals, sums, bins.curves, n_shapes - 4, first, last)[0]
-        best = max(best, folded - tuning.fold_penalty)
-        if bins.shapes[0] == GAUSSIAN:
-            cut = best_cut(totals, sums, first, last, work)[0]
-            standard = curve_gain(totals, sums, bins.curves, n_shapes, first, last)[0]
+    first, last, bends = bins.starts[column], bins.starts[column + 1], bins.sizes[column] > 2
+    totals, row = _within(totals, forms), bins.offers[SIMPLEST].next_to_screen
+    best = curve_gain(totals, sums, bins.curves, SIMPLEST, first, last)[0]
+    while bends and row:
+        offer = bins.offers[row]
+        if offer.form & forms:
+            gain = curve_gain(totals, sums, bins.curves, row, first, last)[0]
+            line_penalty = bins.margin_penalties[column]
             best = max(
-                best, cut - tuning.threshold_penalty, standard - bins.margin_penalties[column]
+                best, gain - (line_penalty if offer.standardised else tuning.transform_penalty)
             )
+        row = offer.next_to_screen
+    if bends and forms & MAY_THRESHOLD and bins.offers[SIMPLEST].shape == GAUSSIAN:
+        best = max(best, best_cut(totals, sums, first, last, work)[0] - tuning.threshold_penalty)
     return best
 
 
 @sum_part
 def best_candidate(
-    bins: Bins, tuning: Any, totals: Totals, sums: Array, column: int, work: Array, link: Any
+    bins: Bins,
+    tuning: Any,
+    totals: Totals,
+    sums: Array,
+    column: int,
+    forms: int,
+    work: Array,
+    member: Any,
 ) -> float:
-    """Describe in `link` the best pair-copula on offer for one covariate, and return its gain."""
+    """Give `member` the best response edge in the `forms` open to it, and return its gain."""
     first, last, size = bins.starts[column], bins.starts[column + 1], bins.sizes[column]
-    best, n_shapes, gaussian = -1e30, len(bins.shapes), bins.shapes[0] == GAUSSIAN
-    for row in range(n_shapes + gaussian if size > 2 else 1):
-        gain, varying = curve_gain(totals, sums, bins.curves, row, first, last)
-        if row == n_shapes:
-            gain -= bins.margin_penalties[column] - _CLEAR_LEAD * gain
-        elif row:
-            gain -= tuning.family_penalty if bins.shapes[row] < len(BASES) else tuning.fold_penalty
+    best, totals = -NEVER, _within(totals, forms)
+    for row in range(len(bins.offers) if size > 2 else 1):
+        offer = bins.offers[row]
+        if not offer.form & forms:
+            continue
+        gain, varies = curve_gain(totals, sums, bins.curves, row, first, last)
+        if offer.standardised:
+            gain -= bins.margin_penalties[column] - CLEAR_LEAD * gain
+        elif row != SIMPLEST:
+            gain -= tuning.family_penalty if offer.form == MAY_JOIN else tuning.transform_penalty
         if gain > best:
-            best, link.b, link.score = gain, varying, 2 * column + row // n_shapes
-            link.shape = bins.shapes[row % n_shapes]
-    if size <= 2 or not gaussian:
+            best, member.varies = gain, varies
+            member.shape, member.standardised = offer.shape, offer.standardised
+    if size <= 2 or bins.offers[SIMPLEST].shape != GAUSSIAN:
         return best
 
     centres, final = bins.centres, first + size - u64(2)
     below = min(best_cut(totals, sums, first, last, work)[1], final)
     low, high = _best_band(totals, sums, first, final + u64(1), work)
-    n_thresholds = 1 + 3 * len(_WIDTHS)
-    for trial in range(n_thresholds + len(_BAND_WIDTHS) * (low < high)):
-        at, upper, penalty = below, NO_UPPER, tuning.threshold_penalty
-        lower, width = np.float64(bins.cuts[at]), max(bins.gaps[at] / 6, _SHARPEST)
-        if trial == 0:
-            penalty += tuning.sharp_penalty
-        elif trial < n_thresholds:
-            width = _WIDTHS[(trial - 1) // 3]
-            lower += ((trial - 1) % 3 - 1) * 0.7 * width
+    n_bands = len(BAND_WIDTHS) if low < high and forms & MAY_BAND else 0
+    for trial in range(_SHARP if forms & MAY_THRESHOLD else _FIRST_BAND, _FIRST_BAND + n_bands):
+        at = below if trial < _FIRST_BAND else low
+        lower, upper, penalty = np.float64(bins.cuts[at]), NO_UPPER, tuning.threshold_penalty
+        within_gap = bins.gaps[at] / WIDTHS_PER_GAP
+        if trial == _SHARP:
+            width, penalty = max(within_gap, SHARPEST_WIDTH), penalty + tuning.sharp_penalty
+        elif trial < _FIRST_BAND:
+            width, shift = _SOFT[trial - _FIRST_SOFT]
+            lower += shift
         else:
-            at, lower, upper = low, np.float64(bins.cuts[low]), np.float64(bins.cuts[high])
-            width = (upper - lower) * _BAND_WIDTHS[trial - n_thresholds]
-            penalty = tuning.band_penalty
+            upper, penalty = np.float64(bins.cuts[high]), tuning.band_penalty
+            width = (upper - lower) * BAND_WIDTHS[trial - _FIRST_BAND]
         # The bins must resolve the curve: it jumps between two of them, or rises over several.
-        blur = 0.6 * (centres[at + u64(1)] - centres[at] - bins.gaps[at])
-        if width < max(blur, bins.gaps[at] / 6) if trial else bins.gaps[at] == 0:
+        blur = RESOLVED_WIDTH * (centres[at + u64(1)] - centres[at] - bins.gaps[at])
+        if within_gap == 0 if trial == _SHARP else width < max(blur, within_gap):
             continue
         for b in range(first, last):
-            work[0, b] = class_curve(centres[b], f32(lower), f32(upper), f32(1 / width))
-        gain, varying = curve_gain(totals, sums, work, 0, first, last)
+            work[_TRIAL_CURVE, b] = class_curve(centres[b], f32(lower), f32(upper), f32(1 / width))
+        gain, varies = curve_gain(totals, sums, work, _TRIAL_CURVE, first, last)
         if gain - penalty > best:
-            best, link.b, link.score, link.shape = gain - penalty, varying, 2 * column, THRESHOLD
-            link.lower, link.upper, link.width = lower, upper, width
+            best, member.varies = gain - penalty, varies
+            member.shape, member.standardised = THRESHOLD, False
+            member.lower, member.upper, member.width = lower, upper, width
     return best

@@ -13,7 +13,7 @@ from copulareg.margins.scores import ScoreMargins
 from copulareg.vines.edge import Edge
 from copulareg.vines.normal_scores.describe import describe
 from copulareg.vines.normal_scores.evaluate import add_scaled, scratch, vine_mean
-from copulareg.vines.normal_scores.record import LINK, vine_from_list, vine_to_list
+from copulareg.vines.normal_scores.record import MEMBER, vine_from_list, vine_to_list
 from copulareg.vines.normal_scores.shapes import Tables, tables
 
 _CHUNK_ROWS = 4096
@@ -32,7 +32,7 @@ class NewtonComponent:
     @property
     def covariates(self) -> tuple[int, ...]:
         """Design columns, in the vine's order."""
-        return tuple((self.vine["score"] // 2).tolist())
+        return tuple(self.vine["column"].tolist())
 
     def mean(self, x: Array) -> Array:
         """Return E[S | x] for rows of the whole design."""
@@ -45,10 +45,10 @@ class NewtonComponent:
 
 @dataclass(frozen=True, eq=False)
 class PackedComponents(Sequence[NewtonComponent]):
-    """Components as parallel arrays; vine m is ``links[m, :sizes[m]]``."""
+    """Components as parallel arrays; vine m is ``members[m, :sizes[m]]``."""
 
     margins: ScoreMargins
-    links: Array
+    members: Array
     sizes: Array
     weights: Array
     shifts: Array
@@ -58,14 +58,14 @@ class PackedComponents(Sequence[NewtonComponent]):
 
     def __getitem__(self, m: Any) -> Any:
         if isinstance(m, int | np.integer):
-            vine = self.links[m, : self.sizes[m]]
+            vine = self.members[m, : self.sizes[m]]
             return NewtonComponent(
                 vine, self.margins, float(self.weights[m]), float(self.shifts[m])
             )
         return replace(self, **{name: getattr(self, name)[m] for name in _PER_COMPONENT})
 
 
-_PER_COMPONENT = ("links", "sizes", "weights", "shifts")
+_PER_COMPONENT = ("members", "sizes", "weights", "shifts")
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,25 @@ class NewtonEnsemble(Ensemble):
         """Return sums of weighted means; component m goes to column ``groups[m]``, unless -1."""
         groups = np.asarray(groups, dtype=np.int64)
         packed, groups = self.components[groups >= 0], groups[groups >= 0]
-        in_use = np.arange(packed.links.shape[1]) < packed.sizes[:, None]
-        columns = np.unique(packed.links["score"][in_use] // 2)
+        in_use = np.arange(packed.members.shape[1]) < packed.sizes[:, None]
+        columns = np.unique(packed.members["column"][in_use])
         sums = np.empty((len(x), n_groups))
         chunk = int(np.clip(_CHUNK_CELLS // max(x.shape[1], n_groups, 1), 512, _CHUNK_ROWS))
         for start in range(0, len(x), chunk):
             scores = packed.margins.transform(x[start : start + chunk], columns)
             part = np.zeros((n_groups, scores.shape[1]))
             values = np.empty(scores.shape[1], dtype=np.float32)
-            vines = (packed.links, packed.sizes, packed.weights, groups)
-            _add_means(vines, tables(), scores, scratch(), values, part)
+            _add_means(
+                packed.members,
+                packed.sizes,
+                packed.weights,
+                groups,
+                tables(),
+                scores,
+                scratch(),
+                values,
+                part,
+            )
             sums[start : start + chunk] = part.T
         return sums
 
@@ -115,7 +124,7 @@ class NewtonEnsemble(Ensemble):
         packed = self.components
         return {
             "start": self.start,
-            "n_covariates": packed.links.shape[1],
+            "n_covariates": packed.members.shape[1],
             "margins": packed.margins.to_dict(),
             "components": [
                 {"weight": one.weight, "shift": one.shift, "vine": vine_to_list(one.vine)}
@@ -127,8 +136,8 @@ class NewtonEnsemble(Ensemble):
     def from_dict(cls, stored: Json) -> "NewtonEnsemble":
         """Rebuild the model from `to_dict`."""
         margins, components = ScoreMargins.from_dict(stored["margins"]), stored["components"]
-        links = np.zeros((len(components), stored["n_covariates"]), dtype=LINK)
-        for row, component in zip(links, components, strict=True):
+        members = np.zeros((len(components), stored["n_covariates"]), dtype=MEMBER)
+        for row, component in zip(members, components, strict=True):
             vine = vine_from_list(component["vine"], len(margins.kinds))
             row[: len(vine)] = vine
         sizes = np.array([len(component["vine"]) for component in components], dtype=np.int64)
@@ -137,7 +146,7 @@ class NewtonEnsemble(Ensemble):
             for key in ("weight", "shift")
         )
         return cls(
-            start_from(stored["start"]), PackedComponents(margins, links, sizes, weights, shifts)
+            start_from(stored["start"]), PackedComponents(margins, members, sizes, weights, shifts)
         )
 
 
@@ -149,9 +158,16 @@ def _mean(vine: Array, scores: Array) -> Array:
 
 @row_kernel
 def _add_means(
-    vines: tuple[Array, ...], maps: Tables, scores: Array, space: Any, values: Array, out: Array
+    members: Array,
+    sizes: Array,
+    weights: Array,
+    groups: Array,
+    maps: Tables,
+    scores: Array,
+    space: Any,
+    values: Array,
+    out: Array,
 ) -> None:
-    links, sizes, weights, groups = vines
     for m in range(len(sizes)):
-        vine_mean(links[m, : sizes[m]], maps, scores, space, values)
+        vine_mean(members[m, : sizes[m]], maps, scores, space, values)
         add_scaled(values, weights[m], 0.0, out[groups[m]])

@@ -7,56 +7,72 @@ from numpy import float32 as f32
 
 from copulareg._jit import sum_kernel
 from copulareg._typing import Array
-from copulareg.boosting.newton.algebra import dot, multiply, normal_equations, solve
+from copulareg.boosting.newton.algebra import (
+    ONES,
+    curve_row,
+    dot,
+    multiply,
+    n_features,
+    normal_equations,
+    product_row,
+    solve,
+)
 from copulareg.boosting.newton.workspace import ALL_G, ALL_W, SPARE
+from copulareg.boosting.tuning import (
+    SPREAD_GROWTH,
+    STRONGEST_OTHER_GAUSSIAN,
+    STRONGEST_PLAIN_GAUSSIAN,
+    STRONGEST_TABULATED,
+)
 from copulareg.vines.normal_scores.evaluate import add_scaled, latent_class
 from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
-
-_STRONGEST = 0.5
 
 
 @sum_kernel
 def estimate_strengths(
-    vine: Array, slopes: Array, tunings: Any, vectors: Array, features: Array, room: Array
+    vine: Array, slopes: Array, tunings: Any, vectors: Array, features: Array, all_equations: Any
 ) -> float:
-    """Set each link's a and b by ridge regression on all the window's rows.
+    """Set each member's a and b by ridge regression on all the window's rows.
 
     S has the standard deviation of the working response, or a larger one where an edge would
     otherwise be too strong for its conditional mean to follow its curve. Returns the ridge
     penalty of the vine's conditional mean.
     """
-    tuning, spread, factors = tunings[0], 1.0, room[1, 0]
-    g, w, cap = vectors[ALL_G], vectors[ALL_W], _STRONGEST
-    system, size, step, ridges = room[0], 2 * len(vine) + 1, room[1, -1], room[0, -1]
-    normal_equations(vine, features, g, w, tuning.ridge, vectors[SPARE], system)
-    solve(system, size, room[1])
+    tuning, equations, size, spread = tunings[0], all_equations[0], n_features(len(vine)), 1.0
+    system, step, doubts = equations.system, equations.solution, equations.doubts
+    g, w, to_strength = vectors[ALL_G], vectors[ALL_W], equations.to_strength
+    normal_equations(vine, features, g, w, tuning.ridge, vectors[SPARE], equations)
+    solve(equations, size)
     # A second pass shrinks a coefficient with statistic z by about z^2 / (z^2 + doubt).
-    for i in range(1, size):
-        ridges[i] = tuning.doubt / (step[i] ** 2 + 1e-12)
-        system[i, i] += ridges[i]
-    solve(system, size, room[1])
+    for i in range(ONES + 1, size):
+        doubts[i] = tuning.doubt / (step[i] ** 2 + 1e-12)
+        system[i, i] += doubts[i]
+    solve(equations, size)
     penalty = 0.0
-    for i in range(1, size):
-        penalty += (tuning.ridge + ridges[i]) * step[i] ** 2
+    for i in range(ONES + 1, size):
+        penalty += (tuning.ridge + doubts[i]) * step[i] ** 2
     k, left = 0, spread
     while k < len(vine):
-        link, a, b = vine[k], step[2 * k + 1], step[2 * k + 2]
-        if link.shape == THRESHOLD:
-            _, below, above = latent_class(link)
-            slope, limit, variance = above - below, cap, -above * below
-        elif link.shape == GAUSSIAN:
-            slope, limit, variance = 2.0, cap if link.b else 0.95, 1.0
+        member, a, b = vine[k], step[curve_row(k)], step[product_row(k)]
+        if member.shape == THRESHOLD:
+            _, below, above = latent_class(member)
+            slope, limit, variance = above - below, STRONGEST_OTHER_GAUSSIAN, -above * below
+        elif member.shape == GAUSSIAN:
+            slope, variance = 2.0, 1.0
+            limit = STRONGEST_OTHER_GAUSSIAN if member.varies else STRONGEST_PLAIN_GAUSSIAN
         else:
-            slope, limit, variance = slopes[link.shape], cap / 2, slopes[link.shape] ** 2 / 4
-        factors[k] = 1 / (left * slope)
-        if (abs(a) + abs(b)) * factors[k] > limit and spread < 1e12:
-            spread *= 1.2
+            slope, limit = slopes[member.shape], STRONGEST_TABULATED
+            variance = slope**2 / 4
+        to_strength[k] = 1 / (left * slope)
+        if (abs(a) + abs(b)) * to_strength[k] > limit and spread < 1e12:
+            spread *= SPREAD_GROWTH
             k, left = 0, spread
         else:
-            k, left = k + 1, left * math.sqrt(1 - variance * (a * factors[k]) ** 2)
+            k, left = k + 1, left * math.sqrt(1 - variance * (a * to_strength[k]) ** 2)
     for k in range(len(vine)):
-        link, a, b = vine[k], step[2 * k + 1], step[2 * k + 2]
-        link.a, link.b = a * factors[k] if b else math.atanh(a * factors[k]), b * factors[k]
+        member, a, b = vine[k], step[curve_row(k)], step[product_row(k)]
+        member.a = a * to_strength[k] if b else math.atanh(a * to_strength[k])
+        member.b, member.varies = b * to_strength[k], b != 0
     return penalty / spread**2
 
 

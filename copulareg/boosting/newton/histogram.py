@@ -1,4 +1,4 @@
-"""Kernels for binned sums of the score g and the weight w, alone and times the modulator t."""
+"""Kernels for binned sums of the gradient g and weight w, alone and times the modulator t."""
 
 from typing import Any
 
@@ -12,7 +12,8 @@ from numpy import uint64 as u64
 from copulareg._jit import row_part
 from copulareg._typing import Array
 
-G, W, GT, WT, WTT = range(5)
+N_TERMS = 5
+G, W, GT, WT, WTT = range(N_TERMS)
 LANES = 8
 
 
@@ -51,7 +52,7 @@ def row_terms(g: Array, w: Array, t: Array, rows: Array, terms: Array) -> None:
 def _collect(cells: Array, first: Any, last: Any, sums: Array) -> None:
     """Move cells into `sums`, where a term's bins lie side by side, and leave them empty."""
     for b in range(first, last):
-        for lane in range(5):
+        for lane in range(N_TERMS):
             sums[lane, b], cells[b, lane] = cells[b, lane], 0
 
 
@@ -69,9 +70,9 @@ def bin_sums(
     for at in range(len(rows)):
         i = rows[at]
         for column in columns:
-            _add_lanes(cells, starts[column] + codes[i, column], terms, u64(at))
+            _add_lanes(cells, starts[u64(column)] + codes[i, u64(column)], terms, u64(at))
     for column in columns:
-        _collect(cells, starts[column], starts[column + u64(1)], sums)
+        _collect(cells, starts[column], starts[column + 1], sums)
 
 
 @row_part

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulareg._typing import Array
+from copulareg.boosting.constraints import Rule
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.newton.binning import Bins, bin_scores
+from copulareg.boosting.tuning import LARGEST_TAIL, TAIL_ROWS
 from copulareg.losses import Loss
 from copulareg.margins.scores import ScoreMargins
 from copulareg.sample import Sample
@@ -33,6 +35,7 @@ class NewtonProblem:
     sample: Sample
     loss: Loss
     controls: Controls
+    rule: Rule
     n_training: int
     places: Array
     margins: ScoreMargins
@@ -43,14 +46,15 @@ class NewtonProblem:
 
     @classmethod
     def prepare(
-        cls, sample: Sample, n_training: int, loss: Loss, controls: Controls
+        cls, sample: Sample, n_training: int, loss: Loss, controls: Controls, rule: Rule
     ) -> "NewtonProblem":
         """Estimate margins and bins from the first `n_training` rows."""
         order, training = np.arange(len(sample)), slice(n_training)
         np.random.default_rng(controls.seed).shuffle(order[training])
         frequencies = sample.freq_weights[training]
+        tail = min(TAIL_ROWS / frequencies.sum(), LARGEST_TAIL)
         margins = ScoreMargins.fit(
-            sample.x[training], sample.discrete, frequencies, controls.margins
+            sample.x[training], sample.discrete, frequencies, controls.margins, tail
         )
         scores = margins.transform(sample.x)
         for row in scores:
@@ -58,4 +62,6 @@ class NewtonProblem:
         binned = bin_scores(scores, n_training, controls.copulas or (), controls.margins == "auto")
         shuffled = sample.without_covariates().take(order)
         places, unit = np.argsort(order), loss.link_unit(shuffled.take(np.arange(n_training)))
-        return cls(shuffled, loss, controls, n_training, places, margins, scores, *binned, unit)
+        return cls(
+            shuffled, loss, controls, rule, n_training, places, margins, scores, *binned, unit
+        )

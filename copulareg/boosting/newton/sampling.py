@@ -8,11 +8,11 @@ from numpy import float32 as f32
 
 from copulareg._jit import sum_kernel, sum_part
 from copulareg._typing import Array
-from copulareg.boosting.newton.algebra import uniform
+from copulareg.boosting.constraints import Rule
 from copulareg.boosting.newton.products import update_lead
+from copulareg.boosting.newton.streams import COLUMNS, ROWS, uniform
 from copulareg.boosting.newton.workspace import ALL_G, ALL_W, DRAWN_G, DRAWN_W, SPARE, T
-
-_LEAD_PENALTY = 4.0
+from copulareg.boosting.tuning import LEAD_PENALTY
 
 
 @sum_part
@@ -33,52 +33,57 @@ def _standardise(gradient: Array, curvature: Array, g: Array, w: Array) -> float
 
 
 @sum_part
-def _draw_columns(key: int, memory: Array, columns: Array) -> None:
-    """Take all covariates if they fit; else half by their latest gains and half at random."""
-    p, wanted = len(memory), len(columns)
+def _draw_columns(key: int, entrants: Array, gains: Array, columns: Array) -> None:
+    """Take all entrants if they fit; else half by their latest gains and half at random."""
+    p, wanted = len(entrants), len(columns)
     low, high, leaders = 0.0, 1e6, 0
     for _ in range(30 if p > wanted else 0):
         middle, above = (low + high) / 2, 0
         for j in range(p):
-            above += memory[j] > middle
+            above += gains[entrants[j]] > middle
         if above > wanted // 2:
             low = middle
         else:
             high, leaders = middle, above
     taken, missing, free = 0, wanted - leaders, p - leaders
     for j in range(p):
-        take = leaders > 0 and memory[j] > high
+        take = leaders > 0 and gains[entrants[j]] > high
         if not take:
-            take = uniform(key + 1, j) * free < missing
+            take = uniform(key, COLUMNS, j) * free < missing
             missing, free = missing - take, free - 1
         if take and taken < wanted:
-            columns[taken] = j
+            columns[taken] = entrants[j]
             taken += 1
 
 
 @sum_kernel
 def draw(
-    derivatives: tuple[Array, Array],
+    gradient: Array,
+    curvature: Array,
     scores: Array,
+    rule: Rule,
     start: int,
     tunings: Any,
     key: int,
     order: int,
-    state: tuple[Array, Array],
-    drawn: tuple[Array, Array, Array],
+    first_gains: Array,
+    leads: Array,
+    vectors: Array,
+    rows: Array,
+    columns: Array,
+    held: Array,
 ) -> tuple[int, float, float]:
     """Prepare a search on the window of rows from `start`.
 
     Returns the size of the subsample, the gain of the leading product of up to `order`
     covariates, and the link-scale length of a unit step.
     """
-    (gradient, curvature), (memory, lead), tuning = derivatives, state, tunings[0]
-    vectors, rows, columns = drawn
+    tuning, lead = tunings[0], leads[0]
     all_g, all_w, g, w = vectors[ALL_G], vectors[ALL_W], vectors[DRAWN_G], vectors[DRAWN_W]
     unit = _standardise(gradient, curvature, all_g, all_w)
     share, robust, t = tuning.row_share, f32(tuning.robust), vectors[T]
     for i in range(len(g)):
-        kept = f32(uniform(key, i) < share)
+        kept = f32(uniform(key, ROWS, i) < share)
         # Weights lean towards g squared, so that a few wild rows cannot win the search.
         g[i], w[i] = kept * all_g[i], kept * (all_w[i] + robust * (all_g[i] ** 2 - all_w[i]))
         t[i] = 0
@@ -86,8 +91,8 @@ def draw(
     for i in range(len(g)):
         rows[n_drawn] = i
         n_drawn += w[i] > 0
-    _draw_columns(key, memory, columns)
+    _draw_columns(key, rule.entrants, first_gains, columns)
     excess = update_lead(
-        scores, start, all_g, columns, min(order, 3), key + 20, lead, vectors[SPARE]
+        scores, start, all_g, rule, columns, order, key, lead, held, vectors[SPARE]
     )
-    return n_drawn, share * (excess - _LEAD_PENALTY), np.float64(unit)
+    return n_drawn, share * (excess - LEAD_PENALTY), np.float64(unit)

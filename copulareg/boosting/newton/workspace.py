@@ -5,14 +5,43 @@ from typing import NamedTuple
 import numpy as np
 
 from copulareg._typing import Array
+from copulareg.boosting.newton.algebra import EQUATIONS, n_features
 from copulareg.boosting.newton.binning import Bins
-from copulareg.boosting.newton.histogram import LANES
-from copulareg.vines.normal_scores.record import LINK, MAX_LINKS
-
-MAX_COLUMNS = 128
+from copulareg.boosting.newton.covariate_edges import RECURSION
+from copulareg.boosting.newton.histogram import LANES, N_TERMS
+from copulareg.boosting.newton.products import ABSENT, LEAD
+from copulareg.boosting.tuning import SCREENED_COLUMNS
+from copulareg.vines.normal_scores.record import MAX_MEMBERS, MEMBER
 
 # Rows of `Workspace.vectors`: g and w on the window and on its subsample, then t and two spares.
-ALL_G, ALL_W, DRAWN_G, DRAWN_W, T, SCORE, SPARE = range(7)
+ALL_G, ALL_W, DRAWN_G, DRAWN_W, T, SCORE, SPARE, _N_VECTORS = range(8)
+# Entries of `Workspace.members`: one on trial, and one to go back to.
+CHALLENGER, INCUMBENT, _N_MEMBERS = range(3)
+# The forms open to a screened column, its gain, and the random bonus that is part of that.
+STANDING = np.dtype([("forms", np.int64), ("gain", np.float64), ("luck", np.float64)])
+
+
+class Memory(NamedTuple):
+    """What one search leaves for the next.
+
+    Attributes
+    ----------
+    gains : ndarray of shape (p,)
+        Each column's latest gain as a first covariate.
+    lead : ndarray of one LEAD
+    """
+
+    gains: Array
+    lead: Array
+
+    @classmethod
+    def starting_from(cls, gains: Array) -> "Memory":
+        """Return a memory without a lead."""
+        return cls(gains, np.array([(ABSENT, ABSENT, ABSENT)], dtype=LEAD))
+
+    def copy(self) -> "Memory":
+        """Return a memory for a search that must leave no trace."""
+        return Memory(self.gains.copy(), self.lead.copy())
 
 
 class Workspace(NamedTuple):
@@ -27,12 +56,13 @@ class Workspace(NamedTuple):
         The subsample, and what each of its rows adds to a bin.
     cells, sums, work : ndarray
         Bins while they fill, bins that are full, and room to derive from them.
-    columns, gains : ndarray
-        The covariates on trial, and two figures for each.
-    matrices : ndarray
-        Room for two small matrices.
-    trials : ndarray
-        Room for two links.
+    columns, standings : ndarray
+        The columns on trial, and how each fares.
+    held : ndarray
+        The columns of a vine that another asks to join.
+    equations, recursion : ndarray of one record
+        Room for the ridge regression, and for the covariate edges.
+    members : ndarray
     """
 
     vectors: Array
@@ -43,24 +73,28 @@ class Workspace(NamedTuple):
     sums: Array
     work: Array
     columns: Array
-    gains: Array
-    matrices: Array
-    trials: Array
+    standings: Array
+    held: Array
+    equations: Array
+    recursion: Array
+    members: Array
 
     @classmethod
-    def allocate(cls, bins: Bins, window: int, n_covariates: int) -> "Workspace":
+    def allocate(cls, bins: Bins, window: int, n_entrants: int, n_covariates: int) -> "Workspace":
         """Return buffers for searches on `window` rows."""
-        n_bins, n_columns = int(bins.starts[-1]), min(len(bins.sizes) - 1, MAX_COLUMNS)
+        n_bins, n_columns = int(bins.starts[-1]), min(n_entrants, SCREENED_COLUMNS)
         return cls(
-            vectors=np.zeros((7, window), np.float32),
-            features=np.ones((2 * n_covariates + 1, window), np.float32),
+            vectors=np.zeros((_N_VECTORS, window), np.float32),
+            features=np.ones((n_features(n_covariates), window), np.float32),
             rows=np.zeros(window, np.uint64),
             terms=np.zeros((window, LANES), np.float32),
             cells=np.zeros((n_bins, LANES), np.float32),
-            sums=np.zeros((5, n_bins), np.float32),
-            work=np.zeros((5, n_bins), np.float32),
-            columns=np.zeros(n_columns, np.uint64),
-            gains=np.zeros((2, n_columns)),
-            matrices=np.zeros((2, 2 * MAX_LINKS + 2, 2 * MAX_LINKS + 2)),
-            trials=np.zeros(2, LINK),
+            sums=np.zeros((N_TERMS, n_bins), np.float32),
+            work=np.zeros((N_TERMS, n_bins), np.float32),
+            columns=np.zeros(n_columns, np.int64),
+            standings=np.zeros(n_columns, STANDING),
+            held=np.zeros(MAX_MEMBERS, np.int64),
+            equations=np.zeros(1, EQUATIONS),
+            recursion=np.zeros(1, RECURSION),
+            members=np.zeros(_N_MEMBERS, MEMBER),
         )

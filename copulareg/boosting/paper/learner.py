@@ -5,9 +5,11 @@ from functools import partial
 import numpy as np
 
 from copulareg._typing import Array
+from copulareg.boosting.constraints import Rule
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.paper.component import PaperComponent
 from copulareg.boosting.paper.selection import ContinuousResidual, DiscreteResidual, Selector
+from copulareg.boosting.tuning import PAPER_SHORTLIST
 from copulareg.losses import Loss
 from copulareg.margins.distributions import DiscreteMargin
 from copulareg.margins.tally import Tally
@@ -16,9 +18,6 @@ from copulareg.sample import Sample
 from copulareg.vines.likelihood.expectation import Steps
 from copulareg.vines.likelihood.families import DEFAULT_FAMILIES
 from copulareg.vines.likelihood.growth import VineFitter
-
-SHORTLIST = 4
-"""How many candidates, ranked by the likelihood's quadratic expansion, get the exact one."""
 
 _MAX_HALVINGS = 30
 
@@ -31,7 +30,7 @@ class PaperLearner:
     the mean Fisher weight, and a step that would raise the deviance is halved.
     """
 
-    def __init__(self, sample: Sample, loss: Loss, controls: Controls) -> None:
+    def __init__(self, sample: Sample, loss: Loss, controls: Controls, rule: Rule) -> None:
         controls = controls.resolved(sample.x.shape[1])
         assert controls.learning_rate is not None
         self.controls, self.rate = controls, controls.learning_rate
@@ -45,7 +44,7 @@ class PaperLearner:
         self.weights = weights * (self.sample.freq_weights.sum() / weights.sum())
         margins = "empirical" if controls.margins == "empirical" else "gaussian"
         design = (self.sample.x, sample.discrete, self.weights, margins)
-        self.selector = Selector(*design, controls.seed)
+        self.selector = Selector(*design, controls.seed, rule)
         self.fitter = VineFitter(*design, controls.copulas or DEFAULT_FAMILIES)
 
     def step(self, loss: Loss, eta: Array) -> tuple[PaperComponent, Array]:
@@ -84,7 +83,7 @@ class PaperLearner:
         """Return the allowed row of `means` that gives the lowest deviance when added to eta."""
         gain = means @ gradient - (means * means) @ fisher / 2
         ranking = np.argsort(-gain, kind="stable")
-        shortlist = ranking[allowed[ranking]][:SHORTLIST]
+        shortlist = ranking[allowed[ranking]][:PAPER_SHORTLIST]
         if not self.as_published:
             # A whole step on a strong covariate can overshoot, and lose to one that does nothing.
             return int(shortlist[0])

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from copulareg._typing import Array, Json
+from copulareg.boosting.constraints import Rule
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble, start_from
 from copulareg.boosting.paper.component import PaperComponent
 from copulareg.boosting.paper.learner import PaperLearner
 from copulareg.boosting.run import Run, Step
+from copulareg.boosting.tuning import PAPER_CHANCE_SLOPE
 from copulareg.losses import Loss
 from copulareg.sample import Sample
 
@@ -37,13 +39,14 @@ class PaperRun(Run):
     """Margins and vines are fitted to the training rows alone."""
 
     def __init__(
-        self, sample: Sample, loss: Loss, controls: Controls, train: Array, test: Array
+        self, sample: Sample, loss: Loss, controls: Controls, rule: Rule, train: Array, test: Array
     ) -> None:
         if loss.n_predictors > 1:
             raise ValueError(f'method="paper" has one predictor, but {loss.name} has several.')
         super().__init__(sample, loss, controls, train, test)
         self._training, self._test_x = sample.take(train), sample.x[test]
-        self._learner = PaperLearner(self._training, loss, controls)
+        self._learner = PaperLearner(self._training, loss, controls, rule)
+        self._n_entrants = len(rule.entrants)
         self._components: list[PaperComponent] = []
 
     def _add_components(self, n_components: int) -> Iterator[Step]:
@@ -64,8 +67,7 @@ class PaperRun(Run):
         gradient, weight = self.loss.derivatives(self._training, eta)
         dispersion = self.loss.scale(self._training, eta)
         slope, curvature = gradient @ values, weight @ values**2
-        # About the expected maximum of p chi-square variables, for each covariate.
-        chance_gain = n_covariates * (1 + 1.4 * np.log(self.sample.x.shape[1]))
+        chance_gain = n_covariates * (1 + PAPER_CHANCE_SLOPE * np.log(self._n_entrants))
         if slope <= 0 or curvature <= 0:
             return Step(0.0, 0.0, chance_gain)
         return Step(curvature / slope, slope**2 / curvature / dispersion, chance_gain)

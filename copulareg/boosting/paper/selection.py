@@ -12,14 +12,13 @@ from numpy.polynomial import polynomial
 from scipy import special
 
 from copulareg._typing import Array
+from copulareg.boosting.constraints import MAY_CONDITION, MAY_JOIN, Rule, open_forms
 from copulareg.boosting.paper.kendall import kendall_taus
+from copulareg.boosting.tuning import PAPER_JITTER
 from copulareg.margins.distributions import fit_margin
 from copulareg.margins.tally import Tally
 from copulareg.margins.uniforms import Uniforms
 from copulareg.vines.likelihood.expectation import Steps
-
-JITTER = 1e-3
-"""The noise added to a discrete covariate, in units of the smallest gap between its levels."""
 
 _STRONGEST = 0.9999  # a duplicated column would otherwise leave no variance to condition on
 
@@ -93,17 +92,19 @@ class DiscreteResidual:
 class Selector:
     """Chooses covariates for one residual after another, on the same rows."""
 
-    def __init__(self, x: Array, discrete: Array, weights: Array, margins: str, seed: int) -> None:
-        self.weights = weights
-        varying = np.flatnonzero(np.ptp(x, axis=0) > 0)
-        self.columns = varying if len(varying) else np.arange(1)
+    def __init__(
+        self, x: Array, discrete: Array, weights: Array, margins: str, seed: int, rule: Rule
+    ) -> None:
+        self.weights, self.rule = weights, rule
+        varying = rule.entrants[np.ptp(x, axis=0)[rule.entrants] > 0]
+        self.columns = varying if len(varying) else rule.entrants[:1]
         rng = np.random.default_rng(seed)
         self.scores = np.empty((len(self.columns), len(x)))
         for row, column in enumerate(self.columns):
             values = x[:, column]
             if discrete[column] and len(varying):
                 gap = np.diff(np.unique(values)).min()
-                values = (values - values.min()) / gap + JITTER * rng.standard_normal(len(x))
+                values = (values - values.min()) / gap + PAPER_JITTER * rng.standard_normal(len(x))
             u = fit_margin(values, weights, False, margins).uniforms(values)
             self.scores[row] = special.ndtri(u.limits.mean(axis=0))
         self._covariate_rho: dict[tuple[int, ...], Array] = {}
@@ -120,9 +121,11 @@ class Selector:
         likelihood when added to the linear predictor.
         """
         chosen: list[int] = []
-        allowed = np.ones(len(self.columns), dtype=bool)
         ends: list[Array] = []  # each chosen covariate given all later ones, the newest first
-        for _ in range(min(n_covariates, len(self.columns))):
+        for _ in range(n_covariates):
+            allowed = self._may_join(self.columns[chosen])
+            if not allowed.any():
+                break
             z, rhos = self.scores, []
             for tree, end in enumerate(ends, start=1):
                 rhos.append(self._correlations_with(tuple(chosen[-tree:]), end, z))
@@ -138,8 +141,12 @@ class Selector:
                 new = _given(new, end, to_end[best])
             ends = later
             chosen.append(best)
-            allowed[best] = False
         return self.columns[chosen].tolist()
+
+    def _may_join(self, held: Array) -> Array:
+        """Mark the candidates; every covariate after the first is taken given the earlier ones."""
+        needed = MAY_CONDITION if len(held) else MAY_JOIN
+        return np.array([open_forms(self.rule, held, j) & needed for j in self.columns], dtype=bool)
 
     def _correlations_with(self, path: tuple[int, ...], end: Array, z: Array) -> Array:
         """Return the correlations of path[0] with all candidates, given the rest of the path."""

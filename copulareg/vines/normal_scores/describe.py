@@ -11,18 +11,20 @@ from copulareg._typing import Array
 from copulareg.margins.scores import ScoreMargins
 from copulareg.vines.edge import RESPONSE, Edge
 from copulareg.vines.likelihood.families import FAMILIES
+from copulareg.vines.normal_scores.forms import TRANSFORMS
 from copulareg.vines.normal_scores.record import NO_UPPER
-from copulareg.vines.normal_scores.shapes import SHAPES, THRESHOLD, Shape, fold, parameter
+from copulareg.vines.normal_scores.shapes import THRESHOLD, Shape, all_shapes, parameter
 
 
 def describe(vine: Array, margins: ScoreMargins) -> list[Edge]:
     """Return every edge of the D-vine (S, covariates), tree by tree."""
-    columns = tuple(int(score) // 2 for score in vine["score"])
+    columns = tuple(vine["column"].tolist())
     edges = []
     for tree in range(1, len(vine) + 1):
-        link = vine[tree - 1]
-        edge = _response_edge(link, columns[:tree], margins.kind(link["score"]))
-        if tree > 1 and vine["b"][tree - 1 :].any():
+        member = vine[tree - 1]
+        margin = margins.kind(member["column"], member["standardised"])
+        edge = _response_edge(member, columns[:tree], margin)
+        if tree > 1 and vine["varies"][tree - 1 :].any():
             edge = replace(edge, t_weights=tuple(vine["next_t"][tree - 2].tolist()))
         edges.append(edge)
         edges.extend(
@@ -32,8 +34,8 @@ def describe(vine: Array, margins: ScoreMargins) -> list[Edge]:
     return edges
 
 
-def _covariate_edge(link: Any, earlier: int, path: tuple[int, ...]) -> Edge:
-    rho = float(link["rho"][earlier])
+def _covariate_edge(member: Any, earlier: int, path: tuple[int, ...]) -> Edge:
+    rho = float(member["rho"][earlier])
     return Edge(
         tree=len(path) - 1,
         pair=(path[0], path[-1]),
@@ -42,31 +44,31 @@ def _covariate_edge(link: Any, earlier: int, path: tuple[int, ...]) -> Edge:
         rotation=0,
         parameters={"rho": rho} if rho else {},
         tau=_tau("gaussian", rho),
-        loglik=float(link["loglik"][earlier]),
+        loglik=float(member["loglik"][earlier]),
         density=partial(_density, Shape("gaussian"), rho),
     )
 
 
-def _response_edge(link: Any, columns: tuple[int, ...], margin: str) -> Edge:
+def _response_edge(member: Any, columns: tuple[int, ...], margin: str) -> Edge:
     """Describe the edge; a varying one by its copula at t = 0, and the slope b."""
-    strength = float(np.tanh(link["a"]))
-    if link["shape"] == THRESHOLD:
-        limits, width = np.array([link["lower"], link["upper"]]), float(link["width"])
+    strength = float(np.tanh(member["a"]))
+    if member["shape"] == THRESHOLD:
+        limits, width = np.array([member["lower"], member["upper"]]), float(member["width"])
         shape, (lower, upper) = Shape("gaussian"), ndtr(limits).tolist()
-        if link["upper"] == NO_UPPER:
+        if member["upper"] == NO_UPPER:
             forms, extra = ["threshold"], {"threshold": lower, "width": width}
         else:
             forms, extra = ["band"], {"lower": lower, "upper": upper, "width": width}
         tau = _threshold_tau(strength, limits, width)
         density = partial(_threshold_density, strength, limits, width)
     else:
-        shape, forms, extra = SHAPES[link["shape"]], [], {}
+        shape, forms, extra = all_shapes()[member["shape"]], [], {}
         tau, density = _tau(shape.family, strength), partial(_density, shape, strength)
-        if shape.fulcrum is not None:
-            forms, extra = ["folded"], {"fulcrum": shape.fulcrum}
-    if link["b"]:
+        if shape.form is not None:
+            forms, extra = [shape.form], {TRANSFORMS[shape.form].parameter: shape.setting}
+    if member["varies"]:
         forms.append("varying")
-        extra["slope"] = float(link["b"])
+        extra["slope"] = float(member["b"])
     rotation, theta = _rotation_and_parameter(shape, strength)
     return Edge(
         tree=len(columns),
@@ -90,7 +92,7 @@ def _rotation_and_parameter(shape: Shape, strength: Any) -> tuple[int, float]:
 
 
 def _tau(family: str, strength: float) -> float:
-    """Kendall's tau; for a folded edge, that of S and the folded covariate."""
+    """Kendall's tau; under a transform, that of S and the transformed covariate."""
     if FAMILIES[family].rotates or (family == "frank" and 9 * abs(strength) < 0.01):
         return strength  # it is tau for Clayton and Gumbel, and for Frank where that is 0/0
     return FAMILIES[family].tau(_rotation_and_parameter(Shape(family), strength)[1])
@@ -115,7 +117,7 @@ def _threshold_tau(rho: float, limits: Array, width: float) -> float:
 def _density(shape: Shape, strength: float, u: Array, v: Array) -> Array:
     import pyvinecopulib as pv
 
-    u, v = np.broadcast_arrays(u, v if shape.fulcrum is None else fold(v, shape.fulcrum))
+    u, v = np.broadcast_arrays(u, shape.transformed(v))
     if abs(strength) < 1e-6:
         return np.ones(u.shape)
     rotation, theta = _rotation_and_parameter(shape, strength)

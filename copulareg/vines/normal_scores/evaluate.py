@@ -14,7 +14,8 @@ from numpy import uint64 as u64
 
 from copulareg._jit import inline_part, row_kernel, row_part
 from copulareg._typing import Array
-from copulareg.vines.normal_scores.record import MAX_LINKS, NO_UPPER
+from copulareg.margins.scores import score_row
+from copulareg.vines.normal_scores.record import MAX_MEMBERS, NO_UPPER
 from copulareg.vines.normal_scores.shapes import (
     GAUSSIAN,
     MAX_STRENGTH,
@@ -25,7 +26,11 @@ from copulareg.vines.normal_scores.shapes import (
     Tables,
 )
 
+CONDITIONAL_CLIP = 3.5
 BLOCK = 512
+# Rows of the working space, after one for each node.
+_N_NODES = 3
+_SCORE, _CURVE, _STRENGTH, _T, _N_ROWS = range(_N_NODES, _N_NODES + 5)
 _STEPS_PER_SCORE = (N_SCORES - 1) / (2 * SCORE_LIMIT)
 _STEPS_PER_STRENGTH = (N_STRENGTHS - 1) / MAX_STRENGTH
 
@@ -66,11 +71,11 @@ def _upper_tail(x: float) -> float:
 
 
 @row_part
-def latent_class(link: Any) -> tuple[float, float, float]:
+def latent_class(member: Any) -> tuple[float, float, float]:
     """Return the cut that gives a threshold edge's class its share, and the means on each side."""
-    spread = math.sqrt(1 + link.width * link.width)
-    share = _upper_tail(link.lower / spread) - _upper_tail(link.upper / spread)
-    cut = link.lower / spread if link.upper == NO_UPPER else 0.0
+    spread = math.sqrt(1 + member.width * member.width)
+    share = _upper_tail(member.lower / spread) - _upper_tail(member.upper / spread)
+    cut = member.lower / spread if member.upper == NO_UPPER else 0.0
     for _ in range(40):  # Newton's method for the normal quantile
         density = math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi)
         step = (_upper_tail(cut) - share) / density
@@ -90,34 +95,35 @@ def class_curve(score: Any, lower: Any, upper: Any, steepness: Any) -> Any:
 @row_part
 def conditional_score(vine: Array, k: int, scores: Array, start: int, out: Array) -> None:
     """Write the normal score of covariate `k` given the earlier ones, for rows from `start`."""
-    link = vine[k]
-    own = scores[link.score, start:]
-    if link.mix[k] == 0:
+    member = vine[k]
+    own = scores[score_row(member.column, member.standardised), start:]
+    if member.mix[k] == 0:
         for i in range(len(out)):
             out[i] = own[i]
         return
     for i in range(len(out)):
         out[i] = 0
     for j in range(k + 1):
-        source, weight = scores[vine[j].score, start:], f32(link.mix[j])
+        source = scores[score_row(vine[j].column, vine[j].standardised), start:]
+        weight = f32(member.mix[j])
         for i in range(len(out)):
             out[i] += weight * source[i]
     for i in range(len(out)):
-        out[i] = clip(out[i], f32(3.5))
+        out[i] = clip(out[i], f32(CONDITIONAL_CLIP))
 
 
 @row_part
-def edge_curve(link: Any, curves: Array, score: Array, out: Array) -> None:
+def edge_curve(member: Any, curves: Array, score: Array, out: Array) -> None:
     """Write the edge's effect under weak dependence, up to scale and a constant."""
-    if link.shape == GAUSSIAN:
+    if member.shape == GAUSSIAN:
         for i in range(len(score)):
             out[i] = f32(0.5) * score[i]
-    elif link.shape == THRESHOLD:
-        lower, upper, steepness = f32(link.lower), f32(link.upper), f32(1 / link.width)
+    elif member.shape == THRESHOLD:
+        lower, upper, steepness = f32(member.lower), f32(member.upper), f32(1 / member.width)
         for i in range(len(score)):
             out[i] = class_curve(score[i], lower, upper, steepness)
     else:
-        curve = curves[link.shape]
+        curve = curves[member.shape]
         for i in range(len(score)):
             position = _grid_position(score[i])
             at = u64(np.int32(position))
@@ -125,10 +131,10 @@ def edge_curve(link: Any, curves: Array, score: Array, out: Array) -> None:
 
 
 @row_part
-def advance_t(link: Any, curve: Array, t: Array) -> None:
+def advance_t(member: Any, curve: Array, t: Array) -> None:
     """Turn the t of this edge into that of the next."""
-    c0, c1 = f32(link.next_t[0]), f32(link.next_t[1])
-    c2, c3 = f32(link.next_t[2]), f32(link.next_t[3])
+    c0, c1 = f32(member.next_t[0]), f32(member.next_t[1])
+    c2, c3 = f32(member.next_t[2]), f32(member.next_t[3])
     for i in range(len(t)):
         t[i] = clip(c0 + c1 * t[i] + (c2 + c3 * t[i]) * curve[i], f32(1))
 
@@ -144,9 +150,9 @@ def _gaussian_map(strength: Array, score: Array, cubic: Array) -> None:
 
 
 @row_part
-def _threshold_map(link: Any, strength: Array, curve: Array, cubic: Array) -> None:
+def _threshold_map(member: Any, strength: Array, curve: Array, cubic: Array) -> None:
     """The Cornish-Fisher expansion, from the exact cumulants of the latent normal."""
-    cut, below, above = latent_class(link)
+    cut, below, above = latent_class(member)
     middle, rise, c = f32((above + below) / 2), f32(above - below), f32(cut)
     for i in range(len(curve)):
         rho, mean = strength[i], middle + rise * curve[i]
@@ -161,12 +167,14 @@ def _threshold_map(link: Any, strength: Array, curve: Array, cubic: Array) -> No
 
 
 @row_part
-def _tabulated_map(link: Any, tables: Tables, strength: Array, score: Array, cubic: Array) -> None:
-    folds, maps = tables.folds[link.shape], tables.maps[tables.bases[link.shape]]
+def _tabulated_map(
+    member: Any, tables: Tables, strength: Array, score: Array, cubic: Array
+) -> None:
+    moved, maps = tables.moved[member.shape], tables.maps[tables.bases[member.shape]]
     for i in range(len(score)):
         position = _grid_position(score[i])
         at = u64(np.int32(position))
-        position = folds[at] + (position - f32(at)) * (folds[at + u64(1)] - folds[at])
+        position = moved[at] + (position - f32(at)) * (moved[at + u64(1)] - moved[at])
         position = min(position, f32(N_SCORES - 1.001))
         level = min(abs(strength[i]) * f32(_STEPS_PER_STRENGTH), f32(N_STRENGTHS - 1.001))
         column, row = np.int32(position), np.int32(level)
@@ -183,7 +191,7 @@ def _tabulated_map(link: Any, tables: Tables, strength: Array, score: Array, cub
 
 @row_part
 def _push_nodes(cubic: Array, nodes: Array, n: int) -> None:
-    for node in range(3):
+    for node in range(_N_NODES):
         z = nodes[node]
         for i in range(n):
             tame = clip(z[i], f32(4))
@@ -195,7 +203,7 @@ def _push_nodes(cubic: Array, nodes: Array, n: int) -> None:
 
 def scratch() -> tuple[Array, Array]:
     """Allocate the working space of `vine_mean`."""
-    return np.empty((MAX_LINKS, 4 * BLOCK), f32), np.empty((7, BLOCK), f32)
+    return np.empty((MAX_MEMBERS, 4 * BLOCK), f32), np.empty((_N_ROWS, BLOCK), f32)
 
 
 @row_kernel
@@ -206,29 +214,30 @@ def vine_mean(
     cubics, rows = space
     last_varying = 0
     for k in range(len(vine)):
-        if vine[k].b != 0:
+        if vine[k].varies:
             last_varying = k
     for start in range(0, len(out), BLOCK):
         n = min(BLOCK, len(out) - start)
-        nodes, score, curve, strength, t = rows[:3], rows[3, :n], rows[4, :n], rows[5], rows[6, :n]
+        nodes, score, curve = rows[:_N_NODES], rows[_SCORE, :n], rows[_CURVE, :n]
+        strength, t = rows[_STRENGTH], rows[_T, :n]
         for i in range(n):
             t[i] = 0
         for k in range(len(vine)):
-            link = vine[k]
-            a, b = f32(link.a), f32(link.b)
+            member = vine[k]
+            a, b = f32(member.a), f32(member.b)
             for i in range(n):
                 strength[i] = tanh(a + b * t[i])
             conditional_score(vine, k, scores, start, score)
-            if k < last_varying or link.shape == THRESHOLD:
-                edge_curve(link, tables.curves, score, curve)
-                advance_t(link, curve, t)
-            if link.shape == GAUSSIAN:
+            if k < last_varying or member.shape == THRESHOLD:
+                edge_curve(member, tables.curves, score, curve)
+                advance_t(member, curve, t)
+            if member.shape == GAUSSIAN:
                 _gaussian_map(strength, score, cubics[k])
-            elif link.shape == THRESHOLD:
-                _threshold_map(link, strength, curve, cubics[k])
+            elif member.shape == THRESHOLD:
+                _threshold_map(member, strength, curve, cubics[k])
             else:
-                _tabulated_map(link, tables, strength, score, cubics[k])
-        for node in range(3):
+                _tabulated_map(member, tables, strength, score, cubics[k])
+        for node in range(_N_NODES):
             for i in range(n):
                 nodes[node, i] = f32((node - 1) * math.sqrt(3.0))
         for k in range(len(vine) - 1, -1, -1):

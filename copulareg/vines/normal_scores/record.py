@@ -1,63 +1,82 @@
-"""One covariate's place in a vine, as the kernels store it. A vine is an array of these."""
+"""A member: one covariate's place in a vine, as kernels store it. A vine is an array of them."""
 
 import numpy as np
 
 from copulareg._typing import Array, Json
-from copulareg.vines.normal_scores.shapes import SHAPES, THRESHOLD, Shape
+from copulareg.vines.normal_scores.forms.folded import FOLDED
+from copulareg.vines.normal_scores.shapes import THRESHOLD, Shape, all_shapes
 
-MAX_LINKS = 8
+MAX_MEMBERS = 8
 NO_UPPER = 100.0
 
-LINK = np.dtype(
+MEMBER = np.dtype(
     [
-        ("score", np.int64),  # the row of the normal scores: twice the design column, or one more
-        ("shape", np.int64),  # the response edge: an index into SHAPES, or THRESHOLD
+        ("column", np.int64),  # of the design
+        ("standardised", np.bool_),  # whether it is read on its Gaussian margin
+        ("varies", np.bool_),  # whether b is a parameter, and not held at zero
+        ("shape", np.int64),  # the response edge: a position in all_shapes(), or THRESHOLD
         ("lower", np.float64),  # a threshold's limits and softness, in normal scores
         ("upper", np.float64),
         ("width", np.float64),
         ("a", np.float64),  # the edge's strength is tanh(a + b t)
         ("b", np.float64),
         ("next_t", np.float64, 4),  # the next edge's t: weights on 1, t, curve and t * curve
-        ("rho", np.float64, MAX_LINKS),  # Gaussian edges to the earlier covariates, by position
-        ("loglik", np.float64, MAX_LINKS),
-        ("mix", np.float64, MAX_LINKS),  # the conditional score they imply; all zero if none
-    ]
+        ("rho", np.float64, MAX_MEMBERS),  # Gaussian edges to the earlier covariates, by position
+        ("loglik", np.float64, MAX_MEMBERS),
+        ("mix", np.float64, MAX_MEMBERS),  # the conditional score they imply; all zero if none
+    ],
+    align=True,
 )
 _THRESHOLD = ("lower", "upper", "width")
 _COVARIATE_SIDE = ("rho", "loglik", "mix")
 
 
 def vine_to_list(vine: Array) -> list[Json]:
-    """Return plain values that name each copula, and so outlive a change to `SHAPES`."""
+    """Return plain values that name each copula, and so outlive a change of positions."""
     stored = []
-    for k, link in enumerate(vine):
-        column, standardised = divmod(int(link["score"]), 2)
-        entry: Json = {"column": column, "standardised": bool(standardised)}
-        if link["shape"] == THRESHOLD:
-            entry.update({name: float(link[name]) for name in _THRESHOLD})
+    for k, member in enumerate(vine):
+        entry: Json = {name: member[name].item() for name in ("column", "standardised")}
+        if member["shape"] == THRESHOLD:
+            entry.update({name: float(member[name]) for name in _THRESHOLD})
         else:
-            entry["copula"] = list(SHAPES[link["shape"]])
-        entry.update({name: link[name].tolist() for name in ("a", "b", "next_t")})
-        if link["mix"][k]:
-            entry.update({name: link[name][: k + 1].tolist() for name in _COVARIATE_SIDE})
+            entry["copula"] = _shape_to_list(all_shapes()[member["shape"]])
+        entry.update({name: member[name].tolist() for name in ("a", "b", "next_t")})
+        if member["mix"][k]:
+            entry.update({name: member[name][: k + 1].tolist() for name in _COVARIATE_SIDE})
         stored.append(entry)
     return stored
 
 
 def vine_from_list(stored: list[Json], n_columns: int) -> Array:
     """Rebuild a vine, checking what the kernels take on trust."""
-    if not 1 <= len(stored) <= MAX_LINKS:
+    if not 1 <= len(stored) <= MAX_MEMBERS:
         raise ValueError(f"a component has {len(stored)} covariates")
-    vine = np.zeros(len(stored), dtype=LINK)
-    for k, (link, entry) in enumerate(zip(vine, stored, strict=True)):
+    vine = np.zeros(len(stored), dtype=MEMBER)
+    for k, (member, entry) in enumerate(zip(vine, stored, strict=True)):
         if entry["column"] not in range(n_columns):
             raise ValueError(f"a component uses column {entry['column']} of {n_columns}")
-        link["score"] = 2 * entry["column"] + bool(entry["standardised"])
-        link["shape"] = SHAPES.index(Shape(*entry["copula"])) if "copula" in entry else THRESHOLD
+        member["column"], member["standardised"] = entry["column"], bool(entry["standardised"])
+        member["shape"] = _shape_position(*entry["copula"]) if "copula" in entry else THRESHOLD
         for name in ("a", "b", "next_t", *(() if "copula" in entry else _THRESHOLD)):
-            link[name] = entry[name]
+            member[name] = entry[name]
         for name in _COVARIATE_SIDE:
-            link[name][: k + 1] = entry.get(name, 0)
-    if not all(np.isfinite(vine[name]).all() for name in LINK.names or ()):
+            member[name][: k + 1] = entry.get(name, 0)
+    if not all(np.isfinite(vine[name]).all() for name in MEMBER.names or ()):
         raise ValueError("a component has a parameter that is not finite")
+    vine["varies"] = vine["b"] != 0
     return vine
+
+
+def _shape_to_list(shape: Shape) -> list[str | float | None]:
+    """A setting without the name of a form is a fulcrum."""
+    named = [] if shape.form in (None, FOLDED.name) else [shape.form]
+    return [shape.family, shape.rotation, shape.setting, *named]
+
+
+def _shape_position(
+    family: str, rotation: int, setting: float | None, form: str = FOLDED.name
+) -> int:
+    shape = Shape(family, rotation, None if setting is None else form, setting)
+    if shape not in all_shapes():
+        raise ValueError(f"a component has a pair-copula that this release lacks, {tuple(shape)}")
+    return all_shapes().index(shape)

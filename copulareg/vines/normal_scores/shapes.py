@@ -8,17 +8,27 @@ from numpy.polynomial.hermite_e import hermegauss, hermevander
 from scipy.special import ndtr, ndtri, wrightomega
 
 from copulareg._typing import Array
+from copulareg.vines.normal_scores.forms import TRANSFORMS
+from copulareg.vines.normal_scores.forms.transform import Transform
 
 
 class Shape(NamedTuple):
     """A pair-copula of (S, covariate) up to its signed strength.
 
-    Negative strength reflects S, which turns rotation 0 into 90 and 180 into 270.
+    Negative strength reflects S, which turns rotation 0 into 90 and 180 into 270. `form` names
+    the covariate's transform, if it has one, and `setting` is that transform's.
     """
 
     family: str
     rotation: int = 0
-    fulcrum: float | None = None
+    form: str | None = None
+    setting: float | None = None
+
+    def transformed(self, v: Array) -> Array:
+        """Return the covariate's uniforms as the family's copula sees them."""
+        if self.form is None or self.setting is None:
+            return v
+        return TRANSFORMS[self.form].apply(v, self.setting)
 
 
 BASES = (
@@ -29,12 +39,8 @@ BASES = (
     Shape("gumbel"),
     Shape("gumbel", 180),
 )
-FULCRUMS = (0.15, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85)
-# A fold sends the fulcrum to 0, so these have no lower tail there, or (Gaussian) the lightest.
-_FOLDED = (Shape("gaussian"), Shape("frank"), Shape("clayton", 180), Shape("gumbel"))
-SHAPES = BASES + tuple(base._replace(fulcrum=at) for base in _FOLDED for at in FULCRUMS)
 GAUSSIAN = 0
-THRESHOLD = len(SHAPES)
+THRESHOLD = -1  # and band; these have no position, as their limits are free
 
 SCORE_LIMIT = 4.0
 N_SCORES = 257
@@ -50,8 +56,8 @@ class Tables(NamedTuple):
     ----------
     maps : ndarray of shape (bases, strengths * scores * 4)
         The inverse h-function in normal scores, as coefficients of Hermite polynomials.
-    folds : ndarray of shape (shapes, scores)
-        Where each shape's V-transform, if any, sends a score, in grid steps.
+    moved : ndarray of shape (shapes, scores)
+        Where each shape's transform, if any, sends a score, in grid steps.
     curves : ndarray of shape (shapes, scores)
         The conditional mean of S under weak dependence, scaled to standard deviation 1/2.
     slopes : ndarray of shape (shapes,)
@@ -61,15 +67,25 @@ class Tables(NamedTuple):
     """
 
     maps: Array
-    folds: Array
+    moved: Array
     curves: Array
     slopes: Array
     bases: Array
 
 
-def fold(v: Array, fulcrum: float) -> Array:
-    """Return the V-transform, which keeps a uniform variable uniform."""
-    return np.where(v < fulcrum, 1 - v / fulcrum, (v - fulcrum) / (1 - fulcrum))
+def all_shapes() -> tuple[Shape, ...]:
+    """Return the plain shapes, then those of each transform."""
+    return _shapes_of(*TRANSFORMS.values())
+
+
+@cache
+def _shapes_of(*transforms: Transform) -> tuple[Shape, ...]:
+    return BASES + tuple(
+        Shape(family, rotation, transform.name, setting)
+        for transform in transforms
+        for family, rotation in transform.bases
+        for setting in transform.settings
+    )
 
 
 def parameter(family: str, strength: Array) -> Array:
@@ -100,9 +116,14 @@ def inverse_h(base: Shape, theta: Array, w: Array, v: Array) -> Array:
     return np.exp(-(np.maximum(norm**theta - y**theta, 1e-300) ** (1 / theta)))
 
 
-@cache
 def tables() -> Tables:
-    """Build the tables, once in a process."""
+    """Return the tables of `all_shapes`, which are built once in a process."""
+    return _tables_of(*TRANSFORMS.values())
+
+
+@cache
+def _tables_of(*transforms: Transform) -> Tables:
+    shapes = _shapes_of(*transforms)
     grid = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, N_SCORES)
     strengths = np.linspace(0, MAX_STRENGTH, N_STRENGTHS)
     nodes, weights = hermegauss(9)
@@ -114,16 +135,16 @@ def tables() -> Tables:
         u = inverse_h(base, theta, ndtr(nodes), ndtr(grid)[:, None])
         maps[index, 1:] = np.einsum("svn,nk->svk", ndtri(np.clip(u, 1e-15, 1 - 1e-15)), projection)
 
-    bases = np.array([BASES.index(shape._replace(fulcrum=None)) for shape in SHAPES])
-    folded = [grid if s.fulcrum is None else ndtri(fold(ndtr(grid), s.fulcrum)) for s in SHAPES]
+    bases = np.array([BASES.index(Shape(shape.family, shape.rotation)) for shape in shapes])
+    seen = [ndtri(shape.transformed(ndtr(grid))) if shape.form else grid for shape in shapes]
     steps = np.arange(N_SCORES)
-    folds = np.array([np.interp(scores, grid, steps) for scores in folded])
+    moved = np.array([np.interp(scores, grid, steps) for scores in seen])
     means = maps[bases, _REFERENCE_STRENGTH, :, 0] / strengths[_REFERENCE_STRENGTH]
     slopes = 2 * np.sqrt(np.average(means**2, axis=1, weights=np.exp(-(grid**2) / 2)))
     slopes[GAUSSIAN] = 2
-    curves = np.array([np.interp(at, steps, mean) for at, mean in zip(folds, means, strict=True)])
+    curves = np.array([np.interp(at, steps, mean) for at, mean in zip(moved, means, strict=True)])
     curves /= slopes[:, None]
-    maps, folds, curves = (
-        a.astype(np.float32) for a in (maps.reshape(len(BASES), -1), folds, curves)
+    maps, moved, curves = (
+        a.astype(np.float32) for a in (maps.reshape(len(BASES), -1), moved, curves)
     )
-    return Tables(maps, folds, curves, slopes, bases)
+    return Tables(maps, moved, curves, slopes, bases)

@@ -1,0 +1,128 @@
+"""The one rule for whether a variable may join a vine, and in which forms."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import and_
+from typing import NamedTuple
+
+import numpy as np
+
+from copulareg._jit import inline_part
+from copulareg._typing import Array
+from copulareg.sample import Variables
+from copulareg.vines.normal_scores.forms import TRANSFORMS
+
+_BUILT_IN = ("plain", "threshold", "band", "varying", "conditional")
+MAY_JOIN, MAY_THRESHOLD, MAY_BAND, MAY_VARY, MAY_CONDITION = (1 << k for k in range(len(_BUILT_IN)))
+# These make an edge depend on the earlier covariates, which must therefore allow them too.
+_MUTUAL = MAY_VARY | MAY_CONDITION
+
+MONOTONE_FORMS = frozenset({"plain", "threshold"})
+"""The forms that leave each component monotone in a variable's column, in either direction."""
+
+
+def form_flag(name: str) -> int:
+    """Return the bit that stands for a form."""
+    names = (*_BUILT_IN, *TRANSFORMS)
+    if name not in names:
+        raise ValueError(f"A form must be one of {names}, not {name!r}.")
+    return 1 << names.index(name)
+
+
+class Rule(NamedTuple):
+    """Constraints on the columns of one design, as `open_forms` reads them.
+
+    Attributes
+    ----------
+    entrants : ndarray
+        The columns that may start a vine.
+    forms : ndarray of shape (p,)
+        The flags of each column's forms; zero if it enters no vine.
+    sets : ndarray of shape (p, bytes)
+        A bit for each set of variables that may share a vine, on if it holds all the column's.
+    """
+
+    entrants: Array
+    forms: Array
+    sets: Array
+
+
+@inline_part
+def open_forms(rule: Rule, held: Array, column: int) -> int:
+    """Return the flags of the forms in which `column` may join a vine of the columns `held`.
+
+    Zero means that it may not join. Python and kernels both call this.
+    """
+    forms = rule.forms[column]
+    for k in range(len(held)):
+        if held[k] == column:
+            return 0
+        forms &= rule.forms[held[k]] | ~_MUTUAL
+    for byte in range(rule.sets.shape[1]):
+        shared = rule.sets[column, byte]
+        for k in range(len(held)):
+            shared &= rule.sets[held[k], byte]
+        if shared:
+            return forms
+    return 0
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """What vines may hold; by default, anything. Variables are positions in `Sample.variables`.
+
+    A column that is made from several variables is bound by the constraints on each.
+
+    Attributes
+    ----------
+    excluded : collection of int
+        Variables that enter no vine.
+    interactions : collection of (collection of int), or None
+        The sets of variables that alone may share a vine; None allows any. The variables of
+        one column, such as ``a:b``, count as such a set, so a factor's levels may always meet.
+    forms : mapping
+        For a variable, or for a kind of variable, the forms that it may take besides "plain":
+        "threshold", "band", the name of a transform such as "folded", "varying", and
+        "conditional" for an edge to another covariate. The last two need the consent of all the
+        vine's variables up to that edge. An entry for a variable replaces that of its kind.
+    """
+
+    excluded: Collection[int] = ()
+    interactions: Collection[Collection[int]] | None = None
+    forms: Mapping[int | str, Collection[str]] = field(default_factory=dict)
+
+    def rule(self, variables: Variables) -> Rule:
+        """Translate the constraints from variables to their columns."""
+        named = {*self.excluded, *(key for key in self.forms if not isinstance(key, str))}
+        if unknown := named.union(*self.interactions or ()) - set(range(len(variables.kinds))):
+            raise ValueError(f"The constraints name variables {sorted(unknown)}, which are absent.")
+        flags = [self._flags(number, kind) for number, kind in enumerate(variables.kinds)]
+        forms = np.array(_common_bits(flags, variables), dtype=np.int64)
+        return Rule(np.flatnonzero(forms), forms, self._sets(variables))
+
+    def _flags(self, variable: int, kind: str) -> int:
+        if variable in self.excluded:
+            return 0
+        names = self.forms.get(variable, self.forms.get(kind))
+        return ~0 if names is None else sum(map(form_flag, {"plain", *names}))
+
+    def _sets(self, variables: Variables) -> Array:
+        if self.interactions is None:
+            return np.ones((len(variables.of_column), 1), dtype=np.uint8)
+        sets = dict.fromkeys(map(frozenset, (*self.interactions, *variables.of_column)))
+        flags = [0] * len(variables.kinds)
+        for position, together in enumerate(sets):
+            for variable in together:
+                flags[variable] |= 1 << position
+        size = len(sets) // 8 + 1
+        rows = (bits.to_bytes(size, signed=True) for bits in _common_bits(flags, variables))
+        return np.frombuffer(bytearray().join(rows), dtype=np.uint8).reshape(-1, size)
+
+
+UNCONSTRAINED = Constraints()
+
+
+def _common_bits(flags: list[int], variables: Variables) -> list[int]:
+    """Return, for each column, the bits that are on for all its variables."""
+    return [reduce(and_, (flags[v] for v in own), ~0) for own in variables.of_column]

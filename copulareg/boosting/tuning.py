@@ -1,0 +1,222 @@
+"""Every tuned constant of boosting, and how some move with the table's shape and the stage.
+
+They were chosen on ``benchmarks/tuning`` and on simulations; ``docs/method.md`` explains them.
+They steer fitting only: a change here leaves a saved model's predictions as they are.
+Gains and penalties are in units of twice the log-likelihood.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from copulareg._typing import Array
+
+# Stopping, for both methods.
+
+# The held-out curve is noisy, and flatter as the model grows: wait this many components, and
+# one more for every so many that it has.
+PATIENCE = 30
+COMPONENTS_PER_WAIT = 8
+# Smaller improvements do not prolong the search, or without noise it would never end: of the
+# information criterion, of the AUC, and of the deviance in rows' worth, as a share of its best
+# value, and as a share of its first.
+MATERIAL_CRITERION = 0.5
+MATERIAL_AUC = 1e-5
+MATERIAL_ROWS = 0.5
+MATERIAL_SHARE_OF_BEST = 1e-4
+MATERIAL_SHARE_OF_FIRST = 1e-5
+# A best size beyond this share of max_components was probably cut short by it.
+NEAR_THE_CAP = 0.9
+# Random signs give fresh noise, but by the best size earlier steps have absorbed the most
+# tempting part of the real noise. This share is left.
+NOISE_LEFT = 0.4
+# Measuring what chance gains costs a search, and it drifts slowly: how often, and how many of
+# the measurements are averaged.
+CHANCE_EVERY = 8
+CHANCE_MEMORY = 8
+# Nuisance parameters drift slowly too, and cost a pass over all rows.
+NUISANCE_EVERY = 10
+# Frequency weights become at most about this many rows, which is enough for folds to be even.
+MOST_PIECES = 50_000
+
+# The paper's method.
+
+# So many candidates, ranked by the likelihood's quadratic expansion, get the costly exact one.
+PAPER_SHORTLIST = 4
+# Noise that breaks a discrete covariate's ties but not its order, in units of its smallest gap.
+PAPER_JITTER = 1e-3
+# The largest of p chi-square variables is about 1 plus this times log p.
+PAPER_CHANCE_SLOPE = 1.4
+
+# The Newton method: margins and bins.
+
+# So many extreme rows, or this share if it is fewer, have one score: no effect rests on a few.
+TAIL_ROWS = 20
+LARGEST_TAIL = 0.12
+# More rows than these hardly move a quantile, or a correlation.
+BINNING_ROWS = 50_000
+CORRELATION_ROWS = 20_000
+# A bin's sums need several rows; only a large table repays the time that fine bins take.
+ROWS_PER_BIN = 8
+FEWEST_BINS = 32
+MOST_BINS = 64
+LARGE_TABLE_ROWS = 10_000
+MOST_BINS_IF_LARGE = 248  # codes are bytes
+# Conditional scores are binned for each trial, so evenly; few of them lie beyond this reach.
+CONDITIONAL_BINS = 32
+CONDITIONAL_REACH = 3.2
+# A straight line gets a head start, less this times the log of its column's kurtosis over 3:
+# on a heavy tail it rests on few rows, and reaches far.
+LINE_HEAD_START = 1.0
+KURTOSIS_PENALTY = 3.5
+
+# The Newton method: the search.
+
+# A component sees at most so many rows and columns, which bounds its cost on a large table.
+WINDOW_ROWS = 32_768
+SCREENED_COLUMNS = 128
+# Screening is rough, so the runner-up also tries every shape.
+SHORTLIST = 2
+# Effects that are still unfitted act as noise, which grows with the gain. So a straight line
+# and a constant strength stand unless they are beaten by this share of it.
+CLEAR_LEAD = 0.1
+# A varying edge needs this much less of `edge_share`: it cannot wait for a component of its own.
+VARYING_DISCOUNT = 0.3
+# Soft thresholds, in normal scores. The best sharp cut only roughly locates a soft one, so each
+# is also tried to either side, by these multiples of its width.
+THRESHOLD_WIDTHS = (0.08, 0.2, 0.45)
+THRESHOLD_SHIFTS = (-0.7, 0.0, 0.7)
+# A sharp threshold rises within the gap between two values, three widths to either side, and
+# keeps a width that single precision resolves.
+WIDTHS_PER_GAP = 6
+SHARPEST_WIDTH = 2e-3
+# Below this share of the bins' spacing, the bins would misjudge a soft threshold's gain.
+RESOLVED_WIDTH = 0.6
+# A band's softness as shares of its length, and the ends tried; the cost is their square.
+BAND_WIDTHS = (0.15, 0.35)
+BAND_ENDS = 32
+# A random first edge is soft, since its place is not fitted.
+RANDOM_WIDTH = 0.15
+# Random anchors of each order in one product search; the lead is kept, so a few are enough.
+N_ANCHORS = 2
+# The lead is the best of many searches, so it must beat the chance of one by this much more.
+LEAD_PENALTY = 4.0
+# A stronger covariate edge would leave a conditional score that is mostly rounding.
+STRONGEST_COVARIATE_RHO = 0.98
+
+# The Newton method: the step.
+
+# Up to these strengths an edge's conditional mean still follows the curve that it was chosen by.
+STRONGEST_PLAIN_GAUSSIAN = 0.95
+STRONGEST_OTHER_GAUSSIAN = 0.5
+STRONGEST_TABULATED = 0.25
+# The spread of S grows by this factor until they hold; a small one keeps tau near its limit.
+SPREAD_GROWTH = 1.2
+# In the loss's link units; further out, the curvature says little.
+LONGEST_STEP = 2.0
+
+
+class Tuning(NamedTuple):
+    """The Newton method's settings that change from one component to the next.
+
+    Attributes
+    ----------
+    row_share : float
+        The share of rows that choose the edges.
+    robust : float
+        How far the weights in that choice lean from the Fisher weight to the squared gradient.
+    noise : float
+        The mean of a random bonus that each covariate gets, to vary the choice.
+    random_first : float
+        The chance that the first edge is drawn at random.
+    family_penalty, transform_penalty, threshold_penalty, band_penalty, varying_penalty : float
+        What another family, or each form, must gain beyond the first plain copula: more choices
+        gain more by chance.
+    sharp_penalty : float
+        What a sharp threshold must gain beyond a soft one.
+    conditional_penalty : float
+        What a covariate must gain by being taken given the earlier ones; negative favours that.
+    edge_penalty, edge_share : float
+        A further covariate must gain this times the log of the number of candidates, and this
+        share of the first covariate's gain.
+    ridge : float
+        In average rows.
+    doubt : float
+        The squared z statistic at which a coefficient is halved.
+    """
+
+    row_share: float = 0.75
+    robust: float = 0.5
+    noise: float = 1.2
+    random_first: float = 0.0
+    family_penalty: float = 0.0
+    transform_penalty: float = 2.5
+    threshold_penalty: float = 5.3
+    sharp_penalty: float = 3.0
+    band_penalty: float = 5.0
+    varying_penalty: float = 2.5
+    conditional_penalty: float = -2.0
+    edge_penalty: float = 0.4
+    edge_share: float = 0.7
+    ridge: float = 5.0
+    doubt: float = 2.5
+
+
+# The first components are smooth and sparse.
+EARLY = Tuning()
+# With many columns for the rows, many small linear steps do best, as in ridge regression.
+WIDE = Tuning(
+    row_share=0.3,
+    robust=0.3,
+    noise=0.7,
+    family_penalty=1.5,
+    transform_penalty=5.0,
+    threshold_penalty=6.0,
+    band_penalty=8.0,
+    varying_penalty=5.0,
+    edge_penalty=0.0,
+    ridge=25.0,
+    doubt=0.0,
+)
+# What is left of a strong signal after many components is sharp and local.
+LATE = Tuning(
+    row_share=0.85,
+    robust=0.2,
+    noise=0.0,
+    random_first=0.75,
+    family_penalty=0.2,
+    threshold_penalty=0.0,
+    sharp_penalty=0.0,
+    band_penalty=4.0,
+    varying_penalty=0.0,
+    conditional_penalty=0.0,
+    edge_penalty=0.0,
+    edge_share=0.0,
+    ridge=1.0,
+    doubt=4.0,
+)
+# The move to LATE takes so many components, and this many times more on a wide table.
+_LATE_STAGE = 350
+_WIDE_DELAY = 4
+_RECORD = np.dtype([(name, float) for name in Tuning._fields])
+
+
+def wideness(n_rows: int, n_columns: int) -> float:
+    """Return 1 for 60 or more columns with 5 rows each, and 0 for 15 columns or 30 rows each."""
+    p = max(n_columns, 1)
+    return float(np.clip([math.log(30 * p / n_rows, 6), math.log(p / 15, 4)], 0, 1).prod())
+
+
+@lru_cache(maxsize=4096)
+def tuning_at(stage: int, wide: float) -> Array:
+    """Return the settings of a component, as an array of one record for the kernels."""
+    early = np.add(np.multiply(EARLY, 1 - wide), np.multiply(WIDE, wide))
+    late = min(stage / (_LATE_STAGE * (1 + _WIDE_DELAY * wide)), 1.0)
+    return (early * (1 - late) + np.multiply(LATE, late)).view(_RECORD)
+
+
+def default_rate(stage: int) -> float:
+    """Return a rate that grows, since only a strong signal outlasts the first components."""
+    return min(0.05 + stage / 1600, 0.6)

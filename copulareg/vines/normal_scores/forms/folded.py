@@ -1,0 +1,24 @@
+"""The folded form, which gives U-shapes."""
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.vines.normal_scores.forms.transform import Transform
+
+FULCRUMS = (0.15, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85)
+
+
+def fold(v: Array, fulcrum: float) -> Array:
+    """Return the V-transform, which keeps a uniform variable uniform."""
+    return np.where(v < fulcrum, 1 - v / fulcrum, (v - fulcrum) / (1 - fulcrum))
+
+
+FOLDED = Transform(
+    name="folded",
+    apply=fold,
+    parameter="fulcrum",
+    settings=FULCRUMS,
+    typical=0.5,
+    # A fold sends the fulcrum to 0, so these have no lower tail there, or (Gaussian) the lightest.
+    bases=(("clayton", 180), ("gumbel", 0), ("frank", 0), ("gaussian", 0)),
+)
