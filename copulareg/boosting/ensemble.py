@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from copulareg._typing import Array, Json
+from copulareg.margins.description import VineMargin
 from copulareg.vines.edge import Edge
 
 
@@ -30,6 +31,12 @@ class WeightedVine(Protocol):
 
     def edges(self) -> list[Edge]:
         """Describe the pair-copulas, tree by tree."""
+
+    def covariate_margins(self) -> list[VineMargin]:
+        """Describe the covariates' margins, in the vine's order."""
+
+    def response_margin(self) -> VineMargin | None:
+        """Describe the margin of S; None if it is standard normal."""
 
 
 @dataclass(frozen=True)

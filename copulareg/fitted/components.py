@@ -10,6 +10,7 @@ from copulareg._typing import Array
 from copulareg.boosting import ensemble
 from copulareg.boosting.trace import Trace
 from copulareg.design import Design
+from copulareg.margins.description import VineMargin
 from copulareg.vines.edge import RESPONSE, Edge
 
 
@@ -71,6 +72,20 @@ class Component:
         """Its pair-copulas, tree by tree."""
         return self._owner.pair_copulas(self.number - 1)
 
+    @property
+    def margins(self) -> dict[str, VineMargin]:
+        """The margin of each covariate by its name, in the vine's order.
+
+        With `edges` and `response_margin` these define ``E[S | covariates]``.
+        """
+        margins = self._owner.vine(self.number - 1).covariate_margins()
+        return dict(zip(self.covariates, margins, strict=True))
+
+    @property
+    def response_margin(self) -> VineMargin | None:
+        """The margin of S: None if it is standard normal, and steps with ``method="paper"``."""
+        return self._owner.vine(self.number - 1).response_margin()
+
 
 class Components(Sequence[Component]):
     """The components in order; each is made only when it is asked for, as there are thousands."""
@@ -99,6 +114,10 @@ class Components(Sequence[Component]):
             shift=fitted.shift,
             _owner=self,
         )
+
+    def vine(self, m: int) -> ensemble.WeightedVine:
+        """Return the fitted vine at position m."""
+        return self._fitted[m]
 
     def _name(self, variable: int) -> str:
         design = self._design

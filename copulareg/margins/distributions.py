@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from copulareg._typing import Array, Json
+from copulareg.margins.description import VineMargin
 from copulareg.margins.tally import Tally
-from copulareg.margins.uniforms import Uniforms
+from copulareg.margins.uniforms import EDGE, Uniforms
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class GaussianMargin:
 
     def uniforms(self, x: Array) -> Uniforms:
         return Uniforms.of(special.ndtr((x - self.mean) / self.sd))
+
+    def describe(self) -> VineMargin:
+        scores = special.ndtri(EDGE) * np.array([1, -1])
+        return VineMargin("gaussian", self.mean + self.sd * scores, scores)
 
     def to_dict(self) -> Json:
         return {"kind": "gaussian", "mean": self.mean, "sd": self.sd}
@@ -69,6 +74,9 @@ class EmpiricalMargin:
 
     def quantile(self, q: Array) -> Array:
         return np.interp(q, self._probabilities, self.knots)
+
+    def describe(self) -> VineMargin:
+        return VineMargin("empirical", self.knots, special.ndtri(self._probabilities), "uniforms")
 
     def to_dict(self) -> Json:
         return {"kind": "empirical", "knots": self.knots.tolist(), "nobs": self.nobs}
@@ -114,6 +122,9 @@ class DiscreteMargin:
 
     def quantile(self, q: Array) -> Array:
         return self.levels[np.searchsorted(self.cuts, q)]
+
+    def describe(self) -> VineMargin:
+        return VineMargin("discrete", self.levels, special.ndtri(self._steps[1:]), "steps")
 
     def to_dict(self) -> Json:
         return {"kind": "discrete", "levels": self.levels.tolist(), "cuts": self.cuts.tolist()}

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from copulareg._jit import inline_part, row_kernel
 from copulareg._typing import Array, Json
+from copulareg.margins.description import VineMargin
 
 N_KNOTS = 128
 GAUSSIAN_LIMIT = 8.0
@@ -63,9 +64,7 @@ class ScoreMargins:
             mass = np.bincount(codes, weights) / weights.sum()
             moments[j] = _mean_and_deviation(levels, mass)
             if kind == "gaussian":
-                limits = moments[j, 0] + GAUSSIAN_LIMIT * moments[j, 1] * np.array([-1, 1])
-                levels = np.clip(levels[[0, -1]], *limits)
-                scores = (levels - moments[j, 0]) / moments[j, 1]
+                levels, scores = _gaussian_knots(levels, *moments[j])
             else:
                 levels, scores = _empirical_knots(levels, mass)
             if kind == "empirical":
@@ -92,6 +91,14 @@ class ScoreMargins:
     def kind(self, column: int, standardised: bool) -> str:
         """Name the margin behind one of a column's scores."""
         return "gaussian" if standardised else self.kinds[column]
+
+    def describe(self, column: int, standardised: bool) -> VineMargin:
+        """Return the map behind one of a column's scores, with its clips among the knots."""
+        knots, first = np.unique(self.knots[column], return_index=True)
+        scores = self.values[column, first]
+        if standardised:
+            knots, scores = _gaussian_knots(knots, *self.moments[column])
+        return VineMargin(self.kind(column, standardised), knots, scores)
 
     def to_dict(self) -> Json:
         """Return plain lists, without the padding."""
@@ -125,6 +132,12 @@ def _mean_and_deviation(levels: Array, mass: Array) -> tuple[float, float]:
     if len(levels) == 1:
         return mean, 1.0
     return mean, reach * np.sqrt((mass * ((levels - mean) / reach) ** 2).sum())
+
+
+def _gaussian_knots(levels: Array, mean: float, deviation: float) -> tuple[Array, Array]:
+    reach = GAUSSIAN_LIMIT * deviation
+    ends = np.clip(levels[[0, -1]], mean - reach, mean + reach)
+    return ends, (ends - mean) / deviation
 
 
 def _empirical_knots(levels: Array, mass: Array) -> tuple[Array, Array]:

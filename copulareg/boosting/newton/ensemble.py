@@ -9,6 +9,7 @@ import numpy as np
 from copulareg._jit import row_kernel
 from copulareg._typing import Array, Json
 from copulareg.boosting.ensemble import Ensemble, start_from
+from copulareg.margins.description import VineMargin
 from copulareg.margins.scores import ScoreMargins
 from copulareg.vines.edge import Edge
 from copulareg.vines.normal_scores.describe import describe
@@ -41,6 +42,13 @@ class NewtonComponent:
     def edges(self) -> list[Edge]:
         """Describe the pair-copulas, tree by tree."""
         return describe(self.vine, self.margins)
+
+    def covariate_margins(self) -> list[VineMargin]:
+        """Describe the covariates' margins, in the vine's order."""
+        return [self.margins.describe(one["column"], one["standardised"]) for one in self.vine]
+
+    def response_margin(self) -> None:
+        """Return None, as S is standard normal."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from copulareg._typing import Array, Json
+from copulareg.margins.description import VineMargin
+from copulareg.margins.distributions import DiscreteMargin
 from copulareg.vines.edge import Edge
 from copulareg.vines.likelihood.dvine import DVine
 from copulareg.vines.likelihood.expectation import Steps
@@ -30,6 +32,12 @@ class PaperComponent:
 
     def edges(self) -> list[Edge]:
         return self.vine.edges()
+
+    def covariate_margins(self) -> list[VineMargin]:
+        return [member.margin.describe() for member in self.vine.members]
+
+    def response_margin(self) -> VineMargin:
+        return DiscreteMargin(self.steps.values, self.steps.cuts).describe()
 
     def to_dict(self) -> Json:
         return {
