@@ -7,13 +7,13 @@ from scipy.special import expit
 from copulareg import CopulaBoost
 
 TRUTHS = {
-    "linear": (lambda x: x[:, 0] - 0.7 * x[:, 1] + 0.5 * x[:, 2] + x[:, 8] - 0.5, 0.9),
-    "U-shape": (lambda x: x[:, 0] ** 2 - 1, 0.9),
-    "sine": (lambda x: 1.5 * np.sin(2 * x[:, 0]), 0.9),
-    "step": (lambda x: 2.0 * (x[:, 0] > 0.4) - 1, 0.9),
-    "product": (lambda x: 1.5 * x[:, 0] * x[:, 1], 0.9),
-    "XOR": (lambda x: 2.0 * (x[:, 8] != x[:, 9]) - 1, 0.9),
-    "three-way": (lambda x: 1.5 * x[:, 0] * x[:, 1] * x[:, 2], 0.6),
+    "linear": lambda x: x[:, 0] - 0.7 * x[:, 1] + 0.5 * x[:, 2] + x[:, 8] - 0.5,
+    "U-shape": lambda x: x[:, 0] ** 2 - 1,
+    "sine": lambda x: 1.5 * np.sin(2 * x[:, 0]),
+    "step": lambda x: 2.0 * (x[:, 0] > 0.4) - 1,
+    "product": lambda x: 1.5 * x[:, 0] * x[:, 1],
+    "XOR": lambda x: 2.0 * (x[:, 8] != x[:, 9]) - 1,
+    "three-way": lambda x: 1.5 * x[:, 0] * x[:, 1] * x[:, 2],
 }
 
 
@@ -33,9 +33,8 @@ def expected_deviances(truth, seed, **options):
 @pytest.mark.parametrize("name", TRUTHS)
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_default_fit_recovers_most_of_the_attainable_gain(name, seed):
-    truth, share = TRUTHS[name]
-    null, ours, best = expected_deviances(truth, seed)
-    assert null - ours >= share * (null - best)
+    null, ours, best = expected_deviances(TRUTHS[name], seed)
+    assert null - ours >= 0.9 * (null - best)
 
 
 @pytest.mark.parametrize("stopping", ["cv", "ic"])
@@ -46,7 +45,7 @@ def test_pure_noise_costs_almost_nothing(stopping, seed):
 
 
 def test_the_information_criterion_finds_a_signal():
-    null, ours, best = expected_deviances(TRUTHS["linear"][0], 0, stopping="ic")
+    null, ours, best = expected_deviances(TRUTHS["linear"], 0, stopping="ic")
     assert null - ours >= 0.9 * (null - best)
 
 

@@ -1,0 +1,96 @@
+"""The strengths of a vine and its step, against plain numpy."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from copulareg.boosting.newton.algebra import EQUATIONS
+from copulareg.boosting.newton.estimate import estimate_strengths, take_step
+from copulareg.boosting.newton.workspace import ALL_G, ALL_W, SPARE
+from copulareg.boosting.tuning import EARLY, tuning_at
+from copulareg.vines.normal_scores.record import MEMBER, NO_UPPER
+from copulareg.vines.normal_scores.shapes import BASES, GAUSSIAN, THRESHOLD, Shape, tables
+
+N = 400
+CLAYTON = BASES.index(Shape("clayton"))
+
+
+def vectors_of(g, w):
+    vectors = np.zeros((SPARE + 1, N), np.float32)
+    vectors[ALL_G], vectors[ALL_W] = g, w
+    return vectors
+
+
+def twice_shrunk(design, g, w):
+    """Ridge regression, and again with more ridge on doubtful coefficients; and its penalty."""
+    penalised = np.arange(design.shape[1]) > 0
+    first = np.linalg.solve(design.T * w @ design + np.diag(EARLY.ridge * penalised), design.T @ g)
+    ridges = (EARLY.ridge + EARLY.doubt / first**2) * penalised
+    second = np.linalg.solve(design.T * w @ design + np.diag(ridges), design.T @ g)
+    return second[1:], ridges @ second**2
+
+
+@pytest.mark.parametrize(("signal", "is_capped"), [(0.3, False), (4.0, True)])
+def test_strengths_reproduce_the_ridge_coefficients_within_their_limits(signal, is_capped):
+    rng = np.random.default_rng(0)
+    vine = np.zeros(3, MEMBER)
+    vine["shape"], vine["varies"] = [GAUSSIAN, THRESHOLD, CLAYTON], [False, True, False]
+    vine["lower"], vine["upper"], vine["width"] = 0.5, NO_UPPER, 0.3
+    features = np.vstack([np.ones(N), rng.normal(0, 0.5, (6, N))]).astype(np.float32)
+    design, w = features[[0, 1, 3, 4, 5]].T.astype(float), rng.uniform(0.5, 1.5, N)
+    g = w * signal * (design @ [0.5, 1.5, -1, 0.8, 1]) + rng.normal(0, 0.3, N)
+    arrays = (vectors_of(g, w), features, np.zeros(1, EQUATIONS))
+    penalty = estimate_strengths(vine, tables().slopes, tuning_at(0, 0.0), *arrays)
+
+    # An edge moves S by its strength times a multiple of its curve, in what spread is left.
+    coefficients, expected_penalty = twice_shrunk(design, g, w)
+    cut = 0.5 / np.hypot(1, 0.3)
+    below, above = stats.truncnorm.mean([-np.inf, cut], [cut, np.inf])
+    class_variance = stats.norm.cdf(cut) * below**2 + stats.norm.sf(cut) * above**2
+    for spread in 1.2 ** np.arange(40):
+        rho = coefficients[0] / spread / 2
+        if abs(rho) > 0.95:
+            continue
+        left = spread * np.sqrt(1 - rho**2)
+        a, b = coefficients[1:3] / left / (above - below)
+        if abs(a) + abs(b) > 0.5:
+            continue
+        tau = coefficients[3] / left / np.sqrt(1 - class_variance * a**2) / tables().slopes[CLAYTON]
+        if abs(tau) <= 0.25:
+            break
+    assert (spread > 1) == is_capped
+    np.testing.assert_allclose(vine["a"], [np.arctanh(rho), a, np.arctanh(tau)], rtol=1e-4)
+    np.testing.assert_allclose(vine["b"], [0, b, 0], rtol=1e-4)
+    assert penalty == pytest.approx(expected_penalty / spread**2, rel=1e-4)
+
+
+def stepped(sign=1, longest=1e9):
+    """A step fitted on a window of the rows, and the ridge regression that it should be."""
+    rng, start, penalty, unit, rate = np.random.default_rng(0), 30, 7.0, 1.7, 0.25
+    values, w = rng.normal(0.4, 1, N + 50).astype(np.float32), rng.uniform(0.5, 1.5, N)
+    design = np.column_stack([np.ones(N), values[start : start + N]])
+    g, eta = w * (design @ [0.3, sign * 0.6]) + rng.normal(size=N), np.ones(N + 50)
+    arrays = (vectors_of(g, w), np.ones(N, np.float32), eta)
+    weight, shift, gain = take_step(values, start, penalty, unit, rate, longest, *arrays)
+    np.testing.assert_allclose(eta, 1 + weight * values.astype(float) + shift)
+    solution = np.linalg.solve(design.T * w @ design + np.diag([0, penalty]), design.T @ g)
+    return np.array([shift, weight]) / rate, gain, solution * unit, (design, g, w, solution)
+
+
+def test_the_step_is_a_share_of_the_ridge_regression_and_reaches_all_rows():
+    step, gain, expected, (design, g, w, solution) = stepped()
+    np.testing.assert_allclose(step, expected, rtol=1e-5)
+    assert gain == pytest.approx(g @ design @ solution - g.sum() ** 2 / w.sum(), rel=1e-5)
+
+
+def test_a_long_step_is_cut_back_in_slope_and_in_level():
+    step, _, _, (design, _, w, _) = stepped(longest=0.5)
+    moves = design @ step
+    level = np.average(moves, weights=w)
+    assert (level, np.abs(moves - level).max()) == pytest.approx((0.5, 0.5), rel=1e-5)
+
+
+def test_a_direction_that_leads_uphill_gets_no_weight():
+    (_, weight), gain, expected, _ = stepped(sign=-1)
+    assert expected[1] < 0
+    assert (weight, gain) == (0, 0)
