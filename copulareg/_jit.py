@@ -8,6 +8,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from copulareg._kernel_cache import cache_for
+
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ORDERED = {"contract", "nnan", "ninf", "nsz"}
 _REORDERED = _ORDERED | {"reassoc"}
@@ -34,10 +36,9 @@ event.register("numba:compile", _CompileNotice())
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return numba.njit(cache=True, **_COMMON, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(**_COMMON, **options)(function)
+    dispatcher: Any = numba.njit(**_COMMON, **options)(function)
+    dispatcher._cache = cache_for(function)  # where cache=True would put numba's own
+    return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Any:
