@@ -1,6 +1,7 @@
 """Boosting with D-vine copula components, in the style of statsmodels."""
 
 from copulareg import exceptions
+from copulareg._version import __version__
 from copulareg.models.boost.model import CopulaBoost
 from copulareg.models.boost.results import CopulaBoostResults
 from copulareg.models.compare import compare
@@ -15,6 +16,7 @@ __all__ = [
     "CopulaRegression",
     "CopulaRegressionResults",
     "Table",
+    "__version__",
     "compare",
     "exceptions",
     "load",

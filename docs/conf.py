@@ -1,9 +1,9 @@
 """Sphinx settings. Build with ``sphinx-build --fail-on-warning docs docs/_build``."""
 
-from importlib.metadata import version as installed_version
+import copulareg
 
 project = "copulareg"
-release = installed_version(project)
+release = copulareg.__version__
 copyright = "2026, the copulareg developers"
 
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
