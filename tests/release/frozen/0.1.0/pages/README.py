@@ -1,0 +1,6 @@
+import statsmodels.api as sm
+from copulareg import CopulaBoost
+
+voters = sm.datasets.anes96.load_pandas().data
+res = CopulaBoost.from_formula("vote ~ selfLR + ClinLR + DoleLR + age + C(educ)", voters).fit()
+print(res.summary())
