@@ -18,8 +18,6 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0 # pip clones this checkout to test an install from a git URL
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11" # the oldest supported, for which the lower bounds have wheels
