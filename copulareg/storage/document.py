@@ -6,13 +6,13 @@ import math
 import os
 import shutil
 import uuid
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from copulareg._typing import Json
+from copulareg._version import __version__
 from copulareg.exceptions import ModelFileError
 
 FORMAT = "copulareg"
@@ -31,7 +31,7 @@ def write_document(path: FilePath, model: Json) -> None:
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "written_by": _package_version(),
+        "written_by": __version__,
         "checksum": checksum(model),
         "model": model,
     }
@@ -88,13 +88,6 @@ def check_not_newer(name: str, number: int, written_by: Any = None) -> None:
 def checksum(model: Any) -> str:
     """Return a digest of the content, which indenting the file does not change."""
     return hashlib.sha256(json.dumps(model, separators=(",", ":")).encode()).hexdigest()
-
-
-def _package_version() -> str:
-    try:
-        return version("copulareg")
-    except PackageNotFoundError:
-        return "unknown"
 
 
 def _to_json(value: Any) -> Any:
