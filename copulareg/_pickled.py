@@ -4,12 +4,12 @@ from typing import Any, ClassVar
 
 from copulareg._typing import Json
 
+_BY_NAME: dict[str, type] = {}
+
 
 def blank(kind: str | type) -> Any:
     """Return an empty instance of a public class, given by name, or of a user's subclass."""
-    import copulareg
-
-    return object.__new__(getattr(copulareg, kind) if isinstance(kind, str) else kind)
+    return object.__new__(_BY_NAME[kind] if isinstance(kind, str) else kind)
 
 
 class Pickled:
@@ -20,6 +20,10 @@ class Pickled:
 
     _IN_CONTENTS: ClassVar[tuple[str, ...]] = ()
 
+    def __init_subclass__(cls) -> None:
+        if cls.__module__.startswith("copulareg."):
+            _BY_NAME.setdefault(cls.__name__, cls)
+
     def _contents(self) -> Json:
         raise NotImplementedError
 
@@ -28,7 +32,7 @@ class Pickled:
 
     def __reduce__(self) -> tuple[Any, ...]:
         kind = type(self)
-        public = kind.__name__ if kind.__module__.startswith("copulareg.") else kind
+        public = kind.__name__ if _BY_NAME.get(kind.__name__) is kind else kind
         others = {
             name: value for name, value in vars(self).items() if name not in self._IN_CONTENTS
         }

@@ -87,11 +87,10 @@ def write_pickles(folder, train, new):
         "newton", 8
     )
     results.note = "a user's own attribute"
-    derived = [results.bootstrap(3), results.get_margeff(), results.get_prediction(new)]
+    kept["bootstrap"] = results.bootstrap(3)
     answers["margeff"] = results.get_margeff().summary_frame()
-    answers["prediction"] = derived[2].summary_frame()
-    answers["importance"] = derived[0].importance()
-    kept["derived"] = [*derived, derived[1].summary()]
+    answers["prediction"] = results.get_prediction(new).summary_frame()
+    answers["importance"] = kept["bootstrap"].importance()
     for name, item in kept.items():
         if name in ("newton", "classifier"):
             joblib.dump(item, folder / f"{name}.joblib")

@@ -26,6 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 
 class Kept:
     def __init__(self, version):
+        self.version = version
         self.folder = Path(__file__).with_name(f"format_{version}") / "pickles"
         self.new = pd.read_csv(self.folder.parent / "predictions.csv")
         self.answers = json.loads((self.folder / "answers.json").read_text())
@@ -91,13 +92,19 @@ def test_models_that_were_not_yet_fitted_open(kept):
     kept.check("setting", kept.open("setting").sample(5, seed=0)[1])
 
 
-def test_a_bootstrap_and_what_came_from_it_open(kept):
+def test_a_bootstrap_opens(kept):
     results = kept.open("bootstrapped")
     assert results.note == "a user's own attribute"
     kept.check("margeff", results.get_margeff().summary_frame())
-    bootstrap, effects, prediction, summary = kept.open("derived")
+    kept.check("prediction", results.get_prediction(kept.new).summary_frame())
+    bootstrap = kept.open("derived")[0] if kept.version == 1 else kept.open("bootstrap")
     kept.check("importance", bootstrap.importance())
     kept.check("margeff", bootstrap.get_margeff().summary_frame())
+
+
+def test_what_the_first_releases_methods_returned_opens():
+    kept = Kept(1)
+    _, effects, prediction, summary = kept.open("derived")
     kept.check("margeff", effects.summary_frame())
     kept.check("prediction", prediction.summary_frame())
     assert effects.summary().as_text() == summary.as_text()
@@ -124,10 +131,9 @@ def names_in(item):
 def test_a_pickle_names_no_internal_class(model_class, clinic):
     model = model_class.from_formula("sick ~ np.log(dose) + center(age) + site", clinic)
     results = model.fit()
-    if model_class is CopulaBoost:
-        results.bootstrap(2)
+    bootstrap = results.bootstrap(2) if model_class is CopulaBoost else None
     results.summary()
-    assert names_in([model, results]) == {"copulareg._pickled.blank"}
+    assert names_in([model, results, bootstrap]) == {"copulareg._pickled.blank"}
 
 
 def test_an_estimators_pickle_adds_only_its_public_name(clinic):

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from copulareg._keywords import checked_keywords
-from copulareg._typing import Array
+from copulareg._pickled import Pickled
+from copulareg._typing import Array, Json
 from copulareg.fitted import steps
 from copulareg.fitted.state import BoostState
 from copulareg.inference.dependence import partial_dependence
@@ -16,10 +17,13 @@ from copulareg.inference.margeff import AverageEffects
 from copulareg.inference.prediction import PredictionResults, Request
 from copulareg.inference.refits import Refits, check_alpha
 from copulareg.reporting.margeff import MarginalEffects
+from copulareg.storage import pickles
 
 
-class BootstrapResults:
+class BootstrapResults(Pickled):
     """A model's bootstrap refits, as ``bootstrap`` returns them. ``len`` gives their number."""
+
+    _IN_CONTENTS = ("_state", "_refits")
 
     def __init__(self, state: BoostState, refits: Refits) -> None:
         self._state, self._refits = state, refits
@@ -82,6 +86,14 @@ class BootstrapResults:
         error = self._refits.standard_error(self._importances[:, order])
         lower, upper = np.clip(self._refits.interval(own.to_numpy(), error, alpha), 0, 1)
         return own.to_frame().assign(std_err=error, ci_lower=lower, ci_upper=upper)
+
+    def _contents(self) -> Json:
+        return pickles.results_contents(self._state, self._refits)
+
+    def _restore(self, contents: Json) -> None:
+        self._state, refits = pickles.results_from(contents)
+        assert refits is not None
+        self._refits = refits
 
     def _get_refits(self) -> Refits:
         return self._refits
