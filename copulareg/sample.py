@@ -94,3 +94,10 @@ class Sample:
         return replace(
             self, x=self.x[:, :0], discrete=self.discrete[:0], variables=Variables((), ())
         )
+
+
+def some_of(rows: Array, most: int) -> Array:
+    """Return the rows, or a fixed random choice of them that keeps their order."""
+    if len(rows) <= most:
+        return rows
+    return rows[np.sort(np.random.default_rng(0).choice(len(rows), most, replace=False))]

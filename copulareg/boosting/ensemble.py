@@ -69,6 +69,13 @@ class Ensemble:
         """The intercept of a single predictor, after all components."""
         return self.start + float(self.shifts.sum())
 
+    def covariates(self) -> Array:
+        """Return each component's design columns in a row, padded with -1."""
+        sets = [component.covariates for component in self.components]
+        width = max(map(len, sets), default=1)
+        padded = [(*columns, *[-1] * (width - len(columns))) for columns in sets]
+        return np.array(padded, dtype=int).reshape(len(sets), width)
+
     def predictors(self) -> list[Self]:
         """Return the model of each predictor."""
         starts = np.atleast_1d(self.start).tolist()
@@ -90,6 +97,13 @@ class Ensemble:
             if group >= 0:
                 sums[:, group] += component.weight * component.mean(x)
         return sums
+
+    def staged(self, x: Array, sizes: Sequence[int] | None = None) -> Array:
+        """Return a column of predictions for each of some rising sizes; by default, for all."""
+        ends = np.arange(len(self) + 1) if sizes is None else np.array(sizes, dtype=int)
+        groups = np.searchsorted(ends, np.arange(len(self)), side="right")
+        parts = self.grouped(x, np.where(groups < len(ends), groups, -1), len(ends))
+        return parts.cumsum(axis=1) + (self.start + np.cumsum([0.0, *self.shifts])[ends])
 
     def steps(self, x: Array) -> Iterator[list[Array]]:
         """Yield each component's addition to the linear predictor, last in a list.

@@ -12,9 +12,8 @@ from copulareg.design.design import Design
 from copulareg.design.reading.rows import keep_rows, role_values, total_offset
 from copulareg.design.reading.user_table import UserTable, is_frame, matrix_frame
 from copulareg.design.source import response_columns
-from copulareg.design.training import TrainingData, make_sample, read_response
+from copulareg.design.training import TrainingData, make_sample, own_variables, read_response
 from copulareg.exceptions import DataError
-from copulareg.sample import Sample
 
 _CHUNK_CELLS = 2_000_000
 
@@ -34,7 +33,7 @@ class NewRows:
         check_choice("unseen", unseen, ("raise", "missing"))
         self._design, self._unseen = design, unseen
         self._named = is_frame(new) or isinstance(new, pd.Series)
-        self.table = _read(design, new)
+        self.table = self.variable_table = _read(design, new)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -104,6 +103,11 @@ class TrainingRows:
     def __init__(self, data: TrainingData) -> None:
         self._data, self.table = data, data.table
 
+    @property
+    def variable_table(self) -> UserTable:
+        """The rows' variables."""
+        return self._data.variable_table
+
     def map(self, function: Callable[..., Array], *per_row: Array, width: int = 1) -> Array:
         """Return ``function(x, *per_row)``; the matrix is at hand, so there are no chunks."""
         return function(self._data.sample.x, *per_row)
@@ -133,7 +137,7 @@ def with_response(design: Design, given: Any, argument: str) -> UserTable:
     return UserTable(table.frame, table.has_index)
 
 
-def validation_sample(design: Design, validation: Any) -> Sample:
+def validation_data(design: Design, validation: Any) -> TrainingData:
     """Return a frame, or a pair (endog, exog), read as the training rows were."""
     table = with_response(design, validation, "validation")
     for role, column in design.roles.items():
@@ -148,7 +152,8 @@ def validation_sample(design: Design, validation: Any) -> Sample:
         covariates = (factor.expression for factor in design.factors)
         rows = keep_rows(table, design.response.parts, covariates, design.roles, design.missing)
         rows, y, trials = read_response(design.response, rows)
-        return make_sample(design, design.matrix(rows.table)[0], y, trials, rows)
+        sample = make_sample(design, design.matrix(rows.table)[0], y, trials, rows)
+        return TrainingData(sample, rows.table, rows.n_dropped, False, own_variables(design, rows))
     except DataError as error:
         raise type(error)(f"In the validation data: {error}") from None
 

@@ -56,6 +56,11 @@ class TrainingData:
         }
         return pd.DataFrame(columns).set_axis(self.index)
 
+    @cached_property
+    def variable_table(self) -> UserTable:
+        """`frame`, for expressions to read."""
+        return UserTable(self.frame)
+
     def labelled(self, values: Array, name: str | None = None) -> Any:
         """Return one value for each row in the form that the caller's data had."""
         return pd.Series(values, self.index, name=name, copy=True) if self.named else values.copy()
@@ -134,7 +139,7 @@ def prepare(
     sample = make_sample(design, x, y, trials, rows)
     warn_of_scarce_data(design, sample)
     warn_of_separation(design, sample)
-    variables = _own_variables(design, rows)
+    variables = own_variables(design, rows)
     return design, TrainingData(sample, rows.table, rows.n_dropped, source.named, variables)
 
 
@@ -173,7 +178,7 @@ def _check_varies(response: Response, y: Array, rows: KeptRows) -> None:
         )
 
 
-def _own_variables(design: Design, rows: KeptRows) -> dict[str, Values | int]:
+def own_variables(design: Design, rows: KeptRows) -> dict[str, Values | int]:
     """Return the variables, safe from later changes by the caller, copying as little as can be."""
     in_matrix: dict[str, Values | int] = {
         column.variables[0]: j

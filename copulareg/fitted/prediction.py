@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from copulareg._keywords import check_choice, is_whole
@@ -72,11 +71,9 @@ def staged_predict(state: BoostState, query: Query, which: str) -> pd.DataFrame:
     """Return a column of predictions for each number of components."""
     check_choice("which", which, ("mean", "linear"))
     ensemble, n_stages, rows = state.fit.ensemble, state.n_components + 1, query.rows
-    intercepts = np.concatenate([[ensemble.start], ensemble.shifts])
 
     def stages(x: Array, shift: Array) -> Array:
-        steps = ensemble.grouped(x, np.arange(1, n_stages), n_stages) + intercepts
-        eta = steps.cumsum(axis=1) + shift[:, None]
+        eta = ensemble.staged(x) + shift[:, None]
         return _on(state, which, eta.ravel()).reshape(eta.shape)
 
     columns = pd.RangeIndex(n_stages, name="n_components")

@@ -51,6 +51,8 @@ class BoostState(State):
     ----------
     groups : ndarray or None
         Each training row's group, numbered from 0.
+    validation : TrainingData or None
+        The rows that chose the size, if the user gave them.
     findings : dict
         The value of each `Finding` that has been asked for, by its key.
     """
@@ -58,6 +60,7 @@ class BoostState(State):
     fit: Fit
     family_was_chosen: bool = False
     groups: Array | None = None
+    validation: TrainingData | None = None
     findings: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -79,9 +82,10 @@ class BoostState(State):
 
     def with_fit(self, fit: Fit, sample: Sample | None = None) -> "BoostState":
         """Return the state of another fit. With another sample, rows have no usable labels."""
-        data = self.data if sample is None else replace(self.data, sample=sample, named=False)
-        groups = self.groups if sample is None else None
-        return BoostState(self.design, data, fit, self.family_was_chosen, groups)
+        if sample is None:
+            return replace(self, training=self.data, fit=fit, findings={})
+        data = replace(self.data, sample=sample, named=False)
+        return BoostState(self.design, data, fit, self.family_was_chosen)
 
 
 @dataclass(frozen=True)
@@ -95,11 +99,21 @@ class Finding(Generic[T]):
     compute: Callable[[BoostState], T]
     to_dict: Callable[[T], Json]
     from_dict: Callable[[Json], T]
+    needs_rows: bool = True
 
     def __call__(self, state: BoostState) -> T:
         if self.key not in state.findings:
+            if not state.has_data and self.needs_rows:
+                raise DataRemovedError(
+                    f"This model has no {self.key.replace('_', ' ')}: it was saved in format 1, "
+                    "without them or the training rows that they come from. Fit it again."
+                )
             state.findings[self.key] = self.compute(state)
         return state.findings[self.key]
+
+    def is_available(self, state: BoostState) -> bool:
+        """Tell whether it is known or can be worked out: an older file may lack it."""
+        return state.has_data or self.key in state.findings
 
 
 @dataclass(frozen=True)

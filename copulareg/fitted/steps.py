@@ -9,12 +9,41 @@ import pandas as pd
 from copulareg.boosting.trace import Trace, trace
 from copulareg.fitted.components import Components, PairCopula, term_label
 from copulareg.fitted.state import BoostState, Finding
+from copulareg.sample import some_of
 
 trace_of = Finding(
     "trace",
     lambda state: trace(state.fit.ensemble, state.sample, state.loss),
     asdict,
     lambda stored: Trace(np.array(stored["llf"], dtype=float), stored["edge_gains"]),
+)
+
+_LEADING, _SHORTLIST, _SCREENING_ROWS = 3, 6, 4000
+
+
+def _find_leading_steps(state: BoostState) -> list[tuple[int, float]]:
+    """Return the positions and gains of the best components, without the cost of a trace."""
+    if not state.has_data:
+        gains = dict(enumerate(np.diff(trace_of(state).llf).tolist()))
+    else:
+        sample, loss, ensemble = state.sample, state.loss, state.fit.ensemble
+        some = sample.take(some_of(np.arange(len(sample)), _SCREENING_ROWS))
+        deviances = loss.staged_deviance(some, ensemble.staged(some.x).T + some.offset)
+        drops = np.diff(deviances) / (deviances[1:] if loss.has_dispersion else 1.0)
+        shortlist = np.argsort(drops, kind="stable")[:_SHORTLIST].tolist()
+        sizes = sorted({*shortlist, *(m + 1 for m in shortlist)})
+        etas = ensemble.staged(sample.x, sizes).T + sample.offset
+        llf = {size: loss.loglike(sample, eta) for size, eta in zip(sizes, etas, strict=True)}
+        gains = {m: llf[m + 1] - llf[m] for m in shortlist}
+    return sorted(gains.items(), key=lambda item: -item[1])[:_LEADING]
+
+
+leading_steps = Finding(
+    "leading_steps",
+    _find_leading_steps,
+    lambda steps: {"steps": steps},
+    lambda stored: [(int(m), float(gain)) for m, gain in stored["steps"]],
+    needs_rows=False,
 )
 
 

@@ -4,7 +4,15 @@ from typing import Any
 
 from copulareg.fitted.measures import measures_of
 from copulareg.fitted.state import Finding
-from copulareg.fitted.steps import trace_of
+from copulareg.fitted.steps import leading_steps, trace_of
+from copulareg.inference.effects.findings import effects_of
+from copulareg.inference.partial_copulas.findings import partial_copulas_of
 
-FINDINGS: tuple[Finding[Any], ...] = (measures_of, trace_of)
+FINDINGS: tuple[Finding[Any], ...] = (
+    measures_of,
+    trace_of,
+    leading_steps,
+    effects_of,
+    partial_copulas_of,
+)
 """What is worked out before the training rows go, and kept in a file."""

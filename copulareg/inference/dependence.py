@@ -9,8 +9,10 @@ import pandas as pd
 
 from copulareg._keywords import check_choice, check_count
 from copulareg._typing import Array
+from copulareg.design.reading.values import level_codes
 from copulareg.exceptions import DataError
 from copulareg.fitted.state import BoostState
+from copulareg.inference.effects.coverage import occupied
 from copulareg.inference.population import Population, find_variables
 from copulareg.inference.predictor import Predictor
 from copulareg.inference.refits import Refits, check_alpha, on_mean_scale
@@ -58,6 +60,17 @@ def partial_dependence(
         frame["ci_lower"] = np.minimum(lower, curves[0])
         frame["ci_upper"] = np.maximum(upper, curves[0])
     return frame
+
+
+def occupied_points(state: BoostState, grids: dict[str, list[Any]]) -> Array:
+    """Return which points of a pair's grid have training rows near them; numbers must rise."""
+    points, values, discrete = [], [], []
+    for name, grid in grids.items():
+        own = state.data.variable_table[name]
+        discrete.append(state.design.variables[name].levels is not None)
+        points.append(np.arange(len(grid)) if discrete[-1] else np.array(grid, dtype=float))
+        values.append(level_codes(own, grid, name, "missing") if discrete[-1] else np.asarray(own))
+    return occupied(points, values, discrete)
 
 
 def _axes(population: Population, names: list[str], grid: Any) -> list[list[Any]]:

@@ -14,6 +14,7 @@ from copulareg.design.design import Design
 from copulareg.design.reading.values import as_level, listing
 from copulareg.design.training import TrainingData
 from copulareg.exceptions import DataError
+from copulareg.sample import some_of
 
 _MAX_CELLS = 1_000_000
 _WITHOUT_EFFECT = {"date": "a date", "text": "free text"}
@@ -44,9 +45,7 @@ class Population:
         """Take at most `max_rows` rows, and fewer from a very wide design."""
         n_rows, n_columns = data.sample.x.shape
         size = min(max_rows, max(_MAX_CELLS // max(n_columns, 1), 500))
-        rows = np.arange(n_rows)
-        if n_rows > size:
-            rows = np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False))
+        rows = some_of(np.arange(n_rows), size)
         frame = data.frame.iloc[rows].reset_index(drop=True)
         return cls(design, data, rows, frame, np.asfortranarray(data.sample.x[rows]))
 

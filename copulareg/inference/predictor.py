@@ -71,10 +71,7 @@ class Predictor:
     @cached_property
     def covariates(self) -> Array:
         """Each component's design columns in a row, padded with -1."""
-        sets = [component.covariates for component in self.ensemble.components]
-        width = max(map(len, sets), default=1)
-        padded = [(*columns, *[-1] * (width - len(columns))) for columns in sets]
-        return np.array(padded, dtype=int).reshape(len(sets), width)
+        return self.ensemble.covariates()
 
     def uses(self, columns: Sequence[int] | Array) -> Array:
         """Return the mask of the components that hold any of the columns."""
@@ -119,13 +116,13 @@ def correct(ensemble: Ensemble, sample: Sample, loss: Loss, standardise: Standar
     row_weight = null_weights.sum() / max(sample.freq_weights.sum(), len(sample))
     penalty = np.full(features.shape[1], row_weight * _ridge_rows(features, sample, loss))
     penalty[0] = 1e-8 * row_weight
-    beta = _ridge_glm(features, penalty, sample, eta, loss)
+    beta = ridge_glm(features, penalty, sample, eta, loss)
     average = Predictor(ensemble, Correction(standardise, beta[0], beta[1:]))
     if not np.ptp(fitted):
         return Corrected(average, average)
     centre, spread = fitted.mean(), fitted.std()
     features = np.column_stack([features, (fitted - centre) / spread])
-    beta = _ridge_glm(features, np.append(penalty, row_weight * _RIDGE_ROWS), sample, eta, loss)
+    beta = ridge_glm(features, np.append(penalty, row_weight * _RIDGE_ROWS), sample, eta, loss)
     gain = beta[-1] / spread
     rescaled = Correction(standardise, beta[0] - gain * centre, beta[1:-1], 1 + gain)
     return Corrected(average, Predictor(ensemble, rescaled))
@@ -147,7 +144,7 @@ def _ridge_rows(features: Array, sample: Sample, loss: Loss) -> float:
     return ridge
 
 
-def _ridge_glm(features: Array, penalty: Array, sample: Sample, eta: Array, loss: Loss) -> Array:
+def ridge_glm(features: Array, penalty: Array, sample: Sample, eta: Array, loss: Loss) -> Array:
     """Minimise the penalised deviance by Fisher scoring with step halving."""
 
     def objective(beta: Array) -> float:

@@ -120,6 +120,10 @@ class Loss(ABC):
         """Return the log-likelihood."""
         return -self.deviance(sample, eta) / 2
 
+    def row_deviances(self, sample: Sample, eta: Array) -> Array:
+        """Return each row's part in the deviance, for standard errors of its differences."""
+        raise NotImplementedError(f"The {self.name} family does not split its deviance by row.")
+
     def variance(self, mean: Array) -> Array:
         """Return the response's variance, up to the dispersion."""
         return np.ones(len(mean))
@@ -230,7 +234,10 @@ class RowLoss(Loss):
         return gradient * weights, curvature * weights
 
     def deviance(self, sample: Sample, eta: Array) -> float:
-        return float(sample.weights @ self.unit_deviance(sample.y, eta))
+        return float(self.row_deviances(sample, eta).sum())
+
+    def row_deviances(self, sample: Sample, eta: Array) -> Array:
+        return sample.weights * self.unit_deviance(sample.y, eta)
 
     def residuals(self, kind: str, sample: Sample, eta: Array) -> Array:
         if kind == "deviance":

@@ -1,30 +1,62 @@
 """The one-screen summary of a boosting fit."""
 
-import numpy as np
+import textwrap
+from typing import NamedTuple
 
-from copulareg.fitted import steps
-from copulareg.fitted.components import PairCopula
+import pandas as pd
+
 from copulareg.fitted.measures import criteria, measures_of
 from copulareg.fitted.state import BoostState
-from copulareg.fitted.steps import components_of, trace_of
-from copulareg.reporting.labels import Names, listing, number, shorten
-from copulareg.reporting.summary import Facts, Summary, facts_table
+from copulareg.fitted.steps import components_of, leading_steps
+from copulareg.inference.effects.findings import Effects, effects_of
+from copulareg.inference.partial_copulas.adjustment import MOST_ROWS
+from copulareg.inference.partial_copulas.findings import partial_copulas_of
+from copulareg.reporting.labels import Names, copula_name, listing, number, percent, shorten
+from copulareg.reporting.summary import WIDTH, Facts, Summary, facts_table
 from copulareg.reporting.table import Table
 
-_ROWS = 6
-_COMPONENTS_SEARCHED = 200
-_LONGEST_EDGE = 32
+_SCREEN = 45
+_FEWEST_ROWS = 3
+_LAST_WORDS = "A component is one boosting step, not an effect."
+_LIST_WIDTH = 2 * WIDTH - 10
+
+
+class _Part(NamedTuple):
+    """A table whose last rows give way to a note, which starts with `rest`, on a full screen."""
+
+    headers: list[str]
+    rows: list[list[str]]
+    align: str
+    rest: str
+
+    def table(self, size: int) -> list[Table]:
+        return [Table._of(self.headers, self.rows[:size], self.align)] if self.rows else []
+
+    def note(self, size: int) -> list[str]:
+        return _named(self.rest, [row[0] for row in self.rows[size:]])
 
 
 def summarise(state: BoostState) -> Summary:
-    """Return the header, margins, leading terms, leading pair-copulas and notes."""
-    tables = [facts_table("Copula Boosting Results", _model(state), _fit(state))]
-    edges = _leading_edges(state)[:_ROWS]
-    if state.design.columns:
-        tables.append(_margins(state))
-    if state.n_components:
-        tables += [_terms(state), _pair_copulas(state, edges)]
-    return Summary(tables, _notes(state, edges))
+    """Return the fit, the effects, the partial copulas, the leading steps and notes."""
+    head = facts_table("Copula Boosting Results", _model(state), _fit(state))
+    notes, steps = _notes(state), _steps(state)
+    if not effects_of.is_available(state):
+        notes.append(
+            "The model was saved in format 1, which has no effects or partial copulas: fit it "
+            "again for those."
+        )
+        return Summary([head, *steps], [" ".join(notes)])
+    (effects, on_effects), (copulas, on_copulas) = _effects(state), _copulas(state)
+    sizes = [min(len(part.rows), _SCREEN // 2) for part in (effects, copulas)]
+    while True:
+        text = [*notes, *effects.note(sizes[0]), *on_effects, *copulas.note(sizes[1]), *on_copulas]
+        text += [_LAST_WORDS] if steps else []
+        tables = [head, *effects.table(sizes[0]), *copulas.table(sizes[1]), *steps]
+        height = 1 + sum(len(table) + 2 for table in tables)  # with the title and the rules
+        height += len(textwrap.wrap(" ".join(text), WIDTH))
+        if height <= _SCREEN or max(sizes) <= _FEWEST_ROWS:
+            return Summary(tables, [" ".join(text)])
+        sizes[sizes[1] > max(sizes[0] * 0.6, _FEWEST_ROWS)] -= 1
 
 
 def _model(state: BoostState) -> Facts:
@@ -32,17 +64,15 @@ def _model(state: BoostState) -> Facts:
     stopping = "none (size given)"
     if controls.n_components is None and curve is not None:
         stopping = curve.label.replace("cross-validated", "CV")
-    rate = "adaptive" if controls.learning_rate is None else f"{controls.learning_rate:g}"
+    rate = "" if controls.learning_rate is None else f", rate {controls.learning_rate:g}"
     return [
         ("Dep. Variable", state.design.response_name),
         ("Model Family", state.loss.label),
         ("Link Function", state.loss.link_name),
-        ("Method", controls.method),
-        ("No. Components", str(state.n_components)),
-        ("Max. Covariates", str(controls.n_covariates)),
-        ("Learning Rate", rate),
-        ("Stopping", stopping),
         ("No. Observations", str(measures_of(state).nobs)),
+        ("Method", controls.method + rate),
+        ("No. Components", str(state.n_components)),
+        ("Stopping", stopping),
         ("Df Model (eff.)", f"{state.fit.df[-1] - 1:.1f}"),
     ]
 
@@ -50,91 +80,120 @@ def _model(state: BoostState) -> Facts:
 def _fit(state: BoostState) -> Facts:
     known, information = measures_of(state), criteria(state)
     training, held_out = known.training, known.held_out
-    facts = [("Log-Likelihood", number(training["llf"], 5))]
+    key, label = ("auc", "AUC") if "auc" in training else ("rmse", "RMSE")
+    facts = []
     if held_out:
-        facts.append(("CV Log-Likelihood", number(held_out["llf"], 5)))
+        facts += [
+            ("CV Log-Likelihood", number(held_out["llf"], 5)),
+            ("CV Deviance Expl.", f"{known.pseudo_rsquared('deviance', held_out):z.4f}"),
+            (f"CV {label}", number(held_out[key])),
+        ]
     facts += [
+        ("Log-Likelihood", number(training["llf"], 5)),
         ("LL-Null", number(known.llnull, 5)),
-        ("Deviance", number(training["deviance"], 5)),
-        ("Pseudo R-squ. (CS)", f"{known.pseudo_rsquared('cs', training):.4f}"),
-        ("AIC", number(information["aic"], 5)),
-        ("BIC", number(information["bic"], 5)),
+        ("Deviance Expl.", f"{known.pseudo_rsquared('deviance', training):z.4f}"),
     ]
-    if state.loss.has_dispersion:
-        facts.append(("Scale", number(known.scale, 5)))
-    for key, label in (("auc", "AUC"), ("brier", "Brier Score"), ("rmse", "RMSE")):
-        if key in training:
-            facts.append((label, number(training[key])))
-            if held_out and key != "brier":
-                facts.append((f"CV {label}", number(held_out[key])))
-    return facts
+    scale = [("Scale", number(known.scale, 5))] if state.loss.has_dispersion else []
+    facts += [*scale, (label, number(training[key]))][: 1 if held_out else 2]
+    facts.append(("AIC", number(information["aic"], 5)))
+    return facts if held_out else [*facts, ("BIC", number(information["bic"], 5))]
 
 
-def _margins(state: BoostState) -> Table:
+def _effects(state: BoostState) -> tuple[_Part, list[str]]:
+    effects = effects_of(state)
+    table = effects.table()
+    is_main, tested = table["order"] == 1, effects.supported is not None
+    shown = table["supported"] if tested else is_main & (table["share"] > 0)
+    rows = []
+    for name, row in table[shown].sort_values("share", ascending=False, kind="stable").iterrows():
+        held_out = [f"{row.gain_cv:.1f}", f"{row.gain_se:.1f}"] if tested else []
+        shape = effects.directed_shape(str(name))
+        rows.append([_label(effects, str(name)), shape, percent(row.share), *held_out])
+    notes = []
+    if tested:
+        source = "CV" if state.fit.controls.stopping == "cv" else "held-out"
+        headers = ["supported effects", "shape", "share", f"{source} gain", "std err"]
+        part = _Part(headers, rows, "llrrr", "Also supported")
+        notes += _named("Not supported", _with_shares(table[is_main & ~shown]))
+    else:
+        part = _Part(["effects", "shape", "share"], rows, "llr", "Smaller effects")
+        notes += _named("Not used", list(table.index[is_main & ~shown]))
+    rest = percent(table["share"][~is_main & ~shown].sum())
+    if not tested and rows:
+        notes.append(
+            f"Interactions hold {rest}. No effect is tested, as {_why_untested(state)}: fit with "
+            "cross-validation for that."
+        )
+    elif len(effects.axes) > 1 and state.n_components:
+        some = shown[~is_main].any()
+        notes.append(
+            f"Unsupported interactions hold {rest}."
+            if some
+            else f"No interaction is supported; together they hold {rest}."
+        )
+    return part, notes
+
+
+def _why_untested(state: BoostState) -> str:
     controls = state.fit.controls
-    continuous = controls.margins
-    if continuous == "auto":
-        continuous = "gaussian" if controls.method == "paper" else "gaussian or empirical"
-    rows = []
-    for kind, margin in (
-        ("continuous", continuous),
-        ("ordinal", "discrete"),
-        ("binary", "bernoulli"),
-    ):
-        if columns := [column for column in state.design.columns if column.margin == kind]:
-            terms = list(dict.fromkeys(column.term for column in columns))
-            rows.append([kind, margin, len(columns), listing(terms, 34)])
-    return Table._of(["variables", "margin", "columns", "terms"], rows, "llrl")
+    if controls.n_components is not None:
+        return "the size was given and no rows were held out"
+    if controls.stopping == "ic":
+        return "the information criterion uses no held-out rows"
+    return "an earlier release kept no held-out models"
 
 
-def _terms(state: BoostState) -> Table:
-    table = steps.term_table(state)
-    rows = [
-        [Names.joined(row.covariates, " * "), row.components, row.gain, f"{row.share:.1%}"]
-        for row in table.head(_ROWS).itertuples()
+def _label(effects: Effects, name: str) -> str:
+    variables = effects.parts[effects.names.index(name)]
+    return Names.joined(variables, ":") if variables else "other interactions"
+
+
+def _with_shares(table: pd.DataFrame) -> list[str]:
+    return [
+        f"{shorten(str(name), 30)} ({percent(share)})" if share >= 0.01 else str(name)
+        for name, share in table["share"].items()
     ]
-    heading = f"top terms ({len(rows)} of {len(table)})"
-    return Table._of([heading, "components", "gain", "share"], rows, "lrrr")
 
 
-def _leading_edges(state: BoostState) -> list[PairCopula]:
-    """Return the response edge of lowest AIC for each covariate, and each way that it varies."""
-    gains = np.diff(trace_of(state).llf)
-    best: dict[tuple[str, ...], PairCopula] = {}
-    components, response = components_of(state), state.design.response_name
-    searched = np.argsort(-gains, kind="stable")[:_COMPONENTS_SEARCHED]
-    edges = [edge for m in searched for edge in components[m].edges if response in edge.pair]
-    for edge in sorted(edges, key=lambda edge: edge.aic):
-        best.setdefault((*edge.pair, *(edge.given if "varying" in edge.form else ())), edge)
-    return list(best.values())
-
-
-def copula_name(edge: PairCopula) -> str:
-    """Return the family with its rotation and form, such as ``clayton 180 folded``."""
-    rotation = [str(edge.rotation)] if edge.rotation else []
-    return " ".join([edge.family, *rotation, *([] if edge.form == "plain" else [edge.form])])
-
-
-def _pair_copulas(state: BoostState, edges: list[PairCopula]) -> Table:
-    response = state.design.response_name
+def _copulas(state: BoostState) -> tuple[_Part, list[str]]:
+    found, axes = partial_copulas_of(state), {axis.name: axis for axis in effects_of(state).axes}
+    table = found.table()
     rows = []
-    for edge in edges:
-        # The response is in every row, so a long name would only take the covariates' room.
-        pair = [name if name != response or len(name) <= 8 else "(y)" for name in edge.pair]
-        label = Names.edge(pair, edge.given)
-        if len(label) > _LONGEST_EDGE and sum(map(len, edge.given)) > 6:
-            label = Names.edge(pair, [f"{len(edge.given)} more"])
-        parameter = next((f"{value:z.3f}" for value in edge.parameters.values()), "")
-        figures = [parameter, f"{edge.tau:z.3f}", f"{edge.aic:.1f}"]
-        initials = "".join(word[0].upper() for word in edge.form.split())
-        family = copula_name(edge).replace(edge.form, initials)
-        rows.append([label, edge.component, family, *figures])
-    return Table._of(
-        ["leading pair-copulas", "no.", "family", "param", "tau", "AIC"], rows, "lrlrrr"
-    )
+    for name in table.index[table["family"] != "indep"]:
+        copula, axis = found.copulas[name], axes[name]
+        if copula.form == "levels":
+            cells = [name, f"{copula.parameters['levels']} level scores", "", ""]
+        else:
+            named = axis.levels is not None and len(axis.knots) == 2
+            label = Names(name, "[", axis.labels(axis.knots)[1], "]") if named else name
+            parameter = next(iter(copula.parameters.values()))
+            cells = [label, copula_name(copula), f"{parameter:.3f}", f"{copula.tau:z.3f}"]
+        rows.append([*cells, f"{copula.aic:.1f}"])
+    headers = ["partial copulas", "family", "param", "tau", "AIC"]
+    notes = _named("No partial copula found", list(table.index[table["family"] == "indep"]))
+    if (table["form"] == "folded").any():
+        notes.append("A folded tau is of the distance from a turning point.")
+    if measures_of(state).nobs > MOST_ROWS:
+        notes.append(f"The copulas are fitted to {found.n_rows:,} random rows.")
+    return _Part(headers, rows, "llrrr", "Weaker partial copulas"), notes
 
 
-def _notes(state: BoostState, edges: list[PairCopula]) -> list[str]:
+def _steps(state: BoostState) -> list[Table]:
+    components = components_of(state)
+    rows = [
+        [f"no. {m + 1}", Names.joined(components[m].covariates), number(gain)]
+        for m, gain in leading_steps(state)
+    ]
+    headers = ["leading components", "covariates", "log-likelihood gain"]
+    return [Table._of(headers, rows, "llr")] if rows else []
+
+
+def _named(heading: str, names: list[str]) -> list[str]:
+    width = _LIST_WIDTH - len(heading)
+    return [f"{heading}: {listing([shorten(name, 36) for name in names], width)}."] if names else []
+
+
+def _notes(state: BoostState) -> list[str]:
     design, sentences = state.design, []
     if design.positive_level is not None:
         event = f"{shorten(design.response_name, 24)} = {shorten(str(design.positive_level), 24)}"
@@ -143,19 +202,10 @@ def _notes(state: BoostState, edges: list[PairCopula]) -> list[str]:
         sentences.append(f"No family was given: {state.loss.name} was chosen.")
     if design.roles:
         sentences.append(f"Fitted with {', '.join(design.roles)}.")
-    if measures_of(state).n_dropped:
-        sentences.append(f"Rows dropped for missing values: {measures_of(state).n_dropped}.")
+    if n_dropped := measures_of(state).n_dropped:
+        sentences.append(f"Rows dropped for missing values: {n_dropped}.")
     if state.fit.capped:
         sentences.append("The fit was still improving at max_components.")
     if not state.n_components:
         sentences.append("The model has no components: it is the intercept alone.")
-    elif state.fit.controls.method == "paper":
-        sentences.append("An edge's AIC is its copula's own.")
-    else:
-        sentences.append("An edge's AIC is conditional: 2k less twice the response's gain from it.")
-    if forms := sorted({word for edge in edges for word in edge.form.split()} - {"plain"}):
-        sentences.append(", ".join(f"{form[0].upper()}: {form}" for form in forms) + ".")
-    return [
-        " ".join(sentences),
-        "Full tables: term_table(), component_table(), pair_copula_table().",
-    ]
+    return sentences

@@ -12,6 +12,7 @@ import pandas as pd
 from copulareg.reporting.escape import plain
 
 ELLIPSIS = "..."
+_SHORTEST_LISTED = 16
 
 
 class Names(str):
@@ -90,13 +91,15 @@ def _leading(text: str, width: int) -> str:
 
 
 def listing(names: Sequence[str], width: int) -> str:
-    """Return as many of the names as fit, and a count of the rest."""
-    for count in range(min(len(names), width), 0, -1):
-        rest = f" and {len(names) - count} more" if count < len(names) else ""
-        shown = ", ".join(names[:count])
+    """Return all the names, shortened a little if need be; or those that fit, and a count."""
+    whole = Names.joined(names)
+    if display_width(plain(whole)) <= width or len(names) * _SHORTEST_LISTED <= width:
+        return shorten(whole, width)
+    for count in range(min(len(names) - 2, width), 0, -1):
+        rest, shown = f" and {len(names) - count} others", ", ".join(names[:count])
         if count == 1 or display_width(plain(shown)) + len(rest) <= width:
             return shorten(shown, width - len(rest)) + rest
-    return ""
+    return shorten(whole, width)
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -109,6 +112,17 @@ def number(value: float | None, digits: int = 4) -> str:
         return f"{value:.{digits - 1}e}"
     magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:.{max(digits - 1 - magnitude, 0)}f}"
+
+
+def percent(share: float) -> str:
+    """Format a share, without rounding a small one to nothing."""
+    return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+
+
+def copula_name(copula: Any) -> str:
+    """Return the family with its rotation and form, such as ``clayton 180 folded``."""
+    rotation = [str(copula.rotation)] if copula.rotation else []
+    return " ".join([copula.family, *rotation, *([] if copula.form == "plain" else [copula.form])])
 
 
 def cell_text(value: Any, digits: int | None) -> str:

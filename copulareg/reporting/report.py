@@ -7,26 +7,30 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from copulareg.fitted import steps
 from copulareg.fitted.measures import measures_of
 from copulareg.fitted.state import BoostState
-from copulareg.inference.dependence import partial_dependence
-from copulareg.inference.interaction import interaction_strength
+from copulareg.inference.effects.axes import sources_of
+from copulareg.inference.effects.findings import effects_of
+from copulareg.inference.effects.lookup import worth_showing
 from copulareg.inference.margeff import AverageEffects
-from copulareg.inference.population import UndefinedEffectError, variable_columns
+from copulareg.inference.partial_copulas.findings import partial_copulas_of
+from copulareg.inference.population import UndefinedEffectError
 from copulareg.inference.refits import Refits
-from copulareg.reporting.boost_summary import copula_name, summarise
+from copulareg.reporting.boost_summary import summarise
 from copulareg.reporting.escape import for_html
-from copulareg.reporting.labels import Names, shorten
+from copulareg.reporting.labels import Names, copula_name, percent, shorten
 from copulareg.reporting.margeff import MarginalEffects
-from copulareg.reporting.plots import dependence, diagnostics, model, vine
+from copulareg.reporting.plots import diagnostics, effects, model, vine
 from copulareg.reporting.plots.canvas import DETACHED
+from copulareg.reporting.plots.partial_copula import partial_copula
 from copulareg.reporting.table import Table
 
-_CURVES = 6
-_PAIRED_VARIABLES = 10
+_COPULAS = 4
+_LEVELS = 30
 _EFFECT_VARIABLES = 50
 _TABLE_ROWS = 200
 
@@ -56,39 +60,35 @@ def write_report(
     path: str | PathLike[str],
     title: str | None,
     refits: Callable[[], Refits] | None,
+    variables: Any,
 ) -> Path:
-    """Write the page, and return its path."""
+    """Write the page, and return its path. A model without its rows gets what needs none."""
     target = Path(path).expanduser()
     if not target.parent.is_dir():  # say so before the refits, not after
         raise FileNotFoundError(f"There is no folder {str(target.parent)!r} for the report.")
-    target.write_text(_page(state, title, refits), encoding="utf-8")
-    return target
-
-
-def _page(state: BoostState, title: str | None, refits: Callable[[], Refits] | None) -> str:
-    """Return the page. A model without its rows gets the parts that need none."""
     design = state.design
     title = f"Copula boosting of {design.response_name}" if title is None else title
     body = [f"<h1>{for_html(title)}</h1>"]
     if design.formula is not None:
         body.append(f"<p><code>{for_html(shorten(design.formula, 600))}</code></p>")
     body += ["<h2>Summary</h2>", _scrolling(summarise(state).as_html())]
+    if effects_of.is_available(state) or variables is not None:
+        shown = worth_showing(state, variables)
+        body += [*_effects(state, shown), *_partial_copulas(state, variables)]
+        if state.has_data and state.n_components:
+            body += _average_effects(state, None if variables is None else shown, refits)
     body += ["<h2>Fit</h2>", _table(measures_of(state).table()), _fit_plots(state)]
-    if state.n_components:
-        importance = steps.importance(state)
-        body += ["<h2>Terms</h2>", _image("Gains by term", model.gains, state, 12)]
-        body.append(_table(importance, "Importance: shares of the gain", _EFFECT_VARIABLES))
-        if state.has_data:
-            try:
-                body += _effects(state, _ranked_variables(state, importance), refits)
-            except UndefinedEffectError as error:
-                body += ["<h2>Effects</h2>", _note(str(error))]
-        body += ["<h2>The component with the largest gain</h2>", _component_plots(state)]
-        body += ["<h2>Full tables</h2>", *_full_tables(state)]
     if not state.has_data:
         body.append(
-            _note("Effects and diagnostics need the training rows, which this model lacks.")
+            _note("Averages and diagnostics need the training rows, which this model lacks.")
         )
+    if state.n_components:
+        body += _steps(state)
+    target.write_text(_page(title, body), encoding="utf-8")
+    return target
+
+
+def _page(title: str, body: list[str]) -> str:
     head = [
         '<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -109,73 +109,100 @@ def _fit_plots(state: BoostState) -> str:
     return _plots(*images)
 
 
-def _component_plots(state: BoostState) -> str:
-    return _plots(
-        _image("The component's D-vine", vine.vine, state, None),
-        _image("Contours of its strongest pair-copula", vine.pair_copula, state, None, None),
+def _effects(state: BoostState, shown: list[str]) -> list[str]:
+    table = effects_of(state).table()
+    is_main = table["order"] == 1
+    listed = table[is_main | table["supported"].fillna(False)]
+    frame = pd.DataFrame({"shape": listed["shape"], "share": listed["share"].map(percent)})
+    note = (
+        "Effects add up to the linear predictor, and each averages zero over the training rows. "
+        "The curves are the model's own, so shrinkage pulls weak ones towards zero. They span the "
+        "middle 98% of a variable, and a map is blank where there are no data. A share is of the "
+        "sum of the effects' variances."
     )
+    if table["supported"].notna().all():
+        frame["shape"] = frame["shape"].where(listed["supported"], "")
+        frame["held-out gain"] = listed["gain_cv"].map("{:z.1f}".format)
+        frame["std err"] = listed["gain_se"].map("{:.1f}".format)
+        frame["supported"] = np.where(listed["supported"], "yes", "no")
+        note += (
+            " It is corrected for shrinkage. The gain is the log-likelihood that held-out rows "
+            "lose without the effect, once the others have made up for it as they can."
+        )
+    plots = [_image(f"The effect of {name}", effects.effect, state, name) for name in shown]
+    return ["<h2>Effects</h2>", _plots(*plots), _table(frame), _note(note)]
 
 
-def _ranked_variables(state: BoostState, importance: pd.Series) -> list[str]:
-    """Return the user's variables, those of the most important terms first."""
-    columns = state.design.columns
-    totals = {
-        name: importance[list(dict.fromkeys(columns[j].term for j in numbers))].sum()
-        for name, numbers in variable_columns(state.design).items()
-    }
-    return sorted(totals, key=lambda name: -totals[name])
+def _partial_copulas(state: BoostState, variables: Any) -> list[str]:
+    table = partial_copulas_of(state).table()
+    table = table[table["family"] != "indep"]
+    if table.empty:
+        return []
+    drawn = table.index[table["form"] != "levels"]
+    drawn = (
+        drawn[:_COPULAS]
+        if variables is None
+        else drawn.intersection(worth_showing(state, variables))
+    )
+    plots = [_image(f"The partial copula of {x}", partial_copula, state, x) for x in drawn]
+    families = [
+        "level scores" if r.form == "levels" else copula_name(r) for r in table.itertuples()
+    ]
+    frame = table.assign(family=families).drop(columns=["rotation", "form"])
+    note = (
+        "Each is the copula of the response and one variable, both given the other variables. The "
+        "tau of a folded copula is that of the distance from its fulcrum, a quantile. A factor "
+        "with two levels counts its second as the larger. A discrete value is drawn at the mean "
+        "of its interval of normal scores."
+    )
+    return ["<h2>Partial copulas</h2>", _table(frame), _plots(*plots), _note(note)]
 
 
-def _effects(state: BoostState, names: list[str], refits: Callable[[], Refits] | None) -> list[str]:
-    shown = names[:_EFFECT_VARIABLES]
-    margeff = MarginalEffects(AverageEffects(state, refits, "overall", "dydx", None, shown, None))
+def _average_effects(
+    state: BoostState, asked: list[str] | None, refits: Callable[[], Refits] | None
+) -> list[str]:
+    sources = {source.name: source for source in sources_of(state.design)}
+    ranked = [sources[n] for n in asked or effects_of(state).table().index if n in sources]
+    names = [
+        source.expression.name
+        for source in ranked
+        if source.expression.is_column and (asked or len(source.levels or ()) <= _LEVELS)
+    ][: None if asked else _EFFECT_VARIABLES]
+    if not names:
+        return []
+    try:
+        margeff = MarginalEffects(
+            AverageEffects(state, refits, "overall", "dydx", None, names, None)
+        )
+    except UndefinedEffectError as error:
+        return ["<h2>Average marginal effects</h2>", _note(str(error))]
     note = "These are the fitted model's own effects, which shrinkage pulls towards zero."
     if refits is not None:
         note = (
-            f"Average effects are corrected for shrinkage. The 95% intervals come from "
-            f"{len(refits())} bootstrap refits; each holds for its own effect, not for all at once."
+            "Unlike the curves, average effects are corrected for shrinkage. The 95% intervals "
+            f"come from {len(refits())} bootstrap refits; each holds for its own effect, not for "
+            "all at once."
         )
-    if len(shown) < len(names):
-        note += f" The {len(shown)} most important of {len(names)} variables are shown."
-    curves = [
-        _image(
-            f"Partial dependence on {name}",
-            dependence.curve,
-            state,
-            partial_dependence(state, name, "mean", None, refits),
-            0.05,
-        )
-        for name in names[:_CURVES]
-    ]
+    if len(names) < len(ranked):
+        note += " Large factors and the smallest effects are left out: name them in variables=."
     tables = [_scrolling(table.as_html()) for table in margeff.summary().tables[1:]]
-    parts = ["<h2>Average marginal effects</h2>", *tables, _note(note)]
-    parts += ["<h2>Partial dependence</h2>", _plots(*curves)]
-    pairs = interaction_strength(state, names[:_PAIRED_VARIABLES])
-    if len(pairs):
-        maps = [
-            _image(
-                f"Partial dependence on {pair[0]} and {pair[1]}",
-                dependence.heat_map,
-                state,
-                partial_dependence(state, pair, "mean", None),
-            )
-            for pair in pairs.index[:2]
-        ]
-        caption = "Strongest pairs among the leading variables, on the link scale"
-        parts += ["<h2>Interactions</h2>", _table(pairs.head(8), caption), _plots(*maps)]
-    return parts
+    return ["<h2>Average marginal effects</h2>", *tables, _note(note)]
 
 
-def _full_tables(state: BoostState) -> list[str]:
-    tables = {
-        "Terms": steps.term_table(state).drop(columns="covariates"),
-        "Components": steps.component_table(state).drop(columns="term"),
-        "Pair-copulas": _pair_copulas(state),
+def _steps(state: BoostState) -> list[str]:
+    parts = {
+        "The component with the largest gain": _plots(_image("Its D-vine", vine.vine, state, None)),
+        "Components": _table(steps.component_table(state).drop(columns="term")),
+        "Pair-copulas": _table(_pair_copulas(state)),
     }
-    return [
-        f"<details><summary>{name}</summary>{_table(frame)}</details>"
-        for name, frame in tables.items()
+    note = (
+        "These record how the model was built, one small step at a time. Covariates that share a "
+        "component need not interact, and a step's tau and AIC do not describe the data."
+    )
+    details = [
+        f"<details><summary>{name}</summary>{part}</details>" for name, part in parts.items()
     ]
+    return ["<h2>Full tables of the boosting steps</h2>", _note(note), *details]
 
 
 def _pair_copulas(state: BoostState) -> pd.DataFrame:

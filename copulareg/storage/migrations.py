@@ -148,7 +148,12 @@ def _rows(data: Any) -> Json:
 
 
 def _resamples(old: Json, refits: Any) -> Json:
-    stored = {"groups": old["_groups"], "held_out": old["_fit"].held_out, "folds": []}
+    stored = {
+        "groups": old["_groups"],
+        "held_out": old["_fit"].held_out,
+        "folds": [],
+        "validation": None,
+    }
     if refits is None:
         return stored | {"bootstrap": None}
     family = old["_loss"].family

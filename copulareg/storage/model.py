@@ -26,7 +26,9 @@ def without_rows(state: S) -> S:
     for finding in FINDINGS if state.has_data else ():
         finding(state)
     fit = replace(state.fit, held_out=None, folds=())
-    return replace(state, training=None, fit=fit, groups=None, findings=dict(state.findings))
+    return replace(
+        state, training=None, fit=fit, groups=None, validation=None, findings=dict(state.findings)
+    )
 
 
 def to_document(state: AnyState) -> Json:
@@ -60,7 +62,7 @@ def from_document(model: Json, functions: Mapping[str, Any], family: Any) -> Any
         raise ValueError("a component uses a column that the design lacks")
     stored = model["findings"]
     findings = {f.key: f.from_dict(stored[f.key]) for f in FINDINGS if f.key in stored}
-    return BoostState(design, None, fit, model["family_was_chosen"], None, findings)
+    return BoostState(design, None, fit, model["family_was_chosen"], findings=findings)
 
 
 def save(state: S, path: FilePath) -> None:

@@ -37,6 +37,7 @@ def results_contents(state: AnyState, refits: Refits | None = None) -> Json:
     if isinstance(state, BoostState) and state.has_data:
         contents["resamples"] = {
             "groups": state.groups,
+            "validation": state.validation and state.validation.to_dict(),
             "held_out": state.fit.held_out,
             "folds": [(fold.train, fold.test, fold.ensemble.to_dict()) for fold in state.fit.folds],
             "bootstrap": None if refits is None else _bootstrap(refits),
@@ -55,7 +56,8 @@ def results_from(contents: Json) -> tuple[Any, Refits | None]:
     stored, kind = contents["resamples"], ENSEMBLES[state.fit.controls.method]
     folds = tuple(Fold(train, test, kind.from_dict(one)) for train, test, one in stored["folds"])
     fit = replace(state.fit, held_out=stored["held_out"], folds=folds)
-    state = replace(state, fit=fit, groups=stored["groups"])
+    validation = stored["validation"] and TrainingData.from_dict(stored["validation"], state.design)
+    state = replace(state, fit=fit, groups=stored["groups"], validation=validation)
     if (bootstrap := stored["bootstrap"]) is None:
         return state, None
     resampler = Resampler(state.sample, bootstrap["groups"], bootstrap["seed"])

@@ -9,12 +9,16 @@ import copulareg
 from copulareg import CopulaBoost
 
 LONG = "average_SYSTOLIC_blood_pressure_at_follow_up_visit_01_mmHg"
+CONTOURS = ("contours", "partial copula")
 PLOTS = {
     "stopping": lambda r, x, **ax: r.plot_stopping(**ax),
     "gains": lambda r, x, **ax: r.plot_gains(**ax),
     "curve": lambda r, x, **ax: r.plot_partial_dependence(LONG, grid=5, **ax),
     "levels": lambda r, x, **ax: r.plot_partial_dependence("<b>&", **ax),
     "heat map": lambda r, x, **ax: r.plot_partial_dependence(["<b>&", "$x_$"], grid=3, **ax),
+    "effect": lambda r, x, **ax: r.plot_effect(LONG, **ax),
+    "effect of levels": lambda r, x, **ax: r.plot_effect("<b>&", **ax),
+    "partial copula": lambda r, x, **ax: r.plot_partial_copula(LONG, **ax),
     "vine": lambda r, x, **ax: r.plot_vine(**ax),
     "contours": lambda r, x, **ax: r.plot_pair_copula(**ax),
     "calibration": lambda r, x, **ax: r.plot_calibration(**ax),
@@ -29,7 +33,7 @@ def test_labels_are_whole_and_apart_with_long_and_awkward_names(awkward, name):
     figure.draw_without_rendering()  # "$x_$" would fail here if it were read as mathematics
     texts = []
     for ax in figure.axes:
-        texts += [ax.title, ax._right_title, *(text for text in ax.texts if name != "contours")]
+        texts += [ax.title, ax._right_title, *(text for text in ax.texts if name not in CONTOURS)]
         for axis in (ax.xaxis, ax.yaxis) if ax.axison else ():
             low, high = sorted(axis.get_view_interval())
             ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=False)

@@ -99,7 +99,8 @@ def test_shorten_keeps_to_the_width(width):
 
 def test_listing_counts_what_it_leaves_out():
     assert listing(["age", "sex"], 30) == "age, sex"
-    assert listing([f"x{i}" for i in range(100)], 22) == "x0, x1, x2 and 97 more"
+    assert listing([f"x{i}" for i in range(100)], 22) == "x0, x1 and 98 others"
+    assert listing(["a" * 20, "b" * 20], 32) == "aaaaaa...aaaaaa, bbbbbb...bbbbbb"
 
 
 @pytest.mark.parametrize(

@@ -89,12 +89,17 @@ class NewtonEnsemble(Ensemble):
         """The change in the intercept at each component."""
         return self.components.shifts
 
+    def covariates(self) -> Array:
+        """Return each component's design columns in a row, padded with -1."""
+        members, sizes = self.components.members, self.components.sizes
+        return np.where(np.arange(members.shape[1]) < sizes[:, None], members["column"], -1)
+
     def grouped(self, x: Array, groups: Array, n_groups: int) -> Array:
         """Return sums of weighted means; component m goes to column ``groups[m]``, unless -1."""
         groups = np.asarray(groups, dtype=np.int64)
         packed, groups = self.components[groups >= 0], groups[groups >= 0]
-        in_use = np.arange(packed.members.shape[1]) < packed.sizes[:, None]
-        columns = np.unique(packed.members["column"][in_use])
+        columns = np.unique(replace(self, components=packed).covariates())
+        columns = columns[columns >= 0]
         sums = np.empty((len(x), n_groups))
         chunk = int(np.clip(_CHUNK_CELLS // max(x.shape[1], n_groups, 1), 512, _CHUNK_ROWS))
         for start in range(0, len(x), chunk):

@@ -10,15 +10,14 @@ from copulareg._pickled import Pickled
 from copulareg._typing import Json
 from copulareg.boosting import fit as boosting
 from copulareg.boosting.controls import Controls
-from copulareg.design import Source, prepare
-from copulareg.design.new_rows import validation_sample
+from copulareg.design import Source, TrainingData, prepare
+from copulareg.design.new_rows import validation_data
 from copulareg.exceptions import ConvergenceWarning, DataError, warn
 from copulareg.fitted.state import BoostState
 from copulareg.losses import as_loss
 from copulareg.models.boost.arguments import DEFAULT_FOLDS, check_nothing_is_ignored
 from copulareg.models.boost.results import CopulaBoostResults
 from copulareg.models.folds import read_cv
-from copulareg.sample import Sample
 from copulareg.storage import pickles
 
 
@@ -246,7 +245,7 @@ class CopulaBoost(Pickled):
             controls = replace(controls, stopping="validation")
         check_nothing_is_ignored(controls, cv, groups, validation)
         sample = self._data.sample
-        held_out = None if validation is None else self._validation_sample(validation)
+        held_out = None if validation is None else self._validation_data(validation)
         if criterion == "auc":
             self._check_auc_is_defined(held_out)
         if n_components and not self._design.columns:
@@ -257,7 +256,7 @@ class CopulaBoost(Pickled):
             as_loss(self.family),
             controls,
             cv=read_cv(cv, codes, self._data, controls.seed),
-            validation=held_out,
+            validation=None if held_out is None else held_out.sample,
             n_jobs=n_jobs,
             progress=progress,
         )
@@ -268,7 +267,9 @@ class CopulaBoost(Pickled):
                 ConvergenceWarning,
             )
         chosen = self._family_was_chosen
-        return CopulaBoostResults(BoostState(self._design, self._data, fit, chosen, codes))
+        return CopulaBoostResults(
+            BoostState(self._design, self._data, fit, chosen, codes, held_out)
+        )
 
     def _contents(self) -> Json:
         loss, chosen = as_loss(self.family), self._family_was_chosen
@@ -280,15 +281,15 @@ class CopulaBoost(Pickled):
         self._design, self._data, loss = pickles.model_from(contents)
         self.family, self._family_was_chosen = loss.family, contents["family_was_chosen"]
 
-    def _validation_sample(self, validation: Any) -> Sample:
-        sample = validation_sample(self._design, validation)
-        as_loss(self.family).check_response(sample, self.endog_names, " validation")
-        return sample
+    def _validation_data(self, validation: Any) -> TrainingData:
+        data = validation_data(self._design, validation)
+        as_loss(self.family).check_response(data.sample, self.endog_names, " validation")
+        return data
 
-    def _check_auc_is_defined(self, held_out: Sample | None) -> None:
+    def _check_auc_is_defined(self, held_out: TrainingData | None) -> None:
         if not (loss := as_loss(self.family)).is_binomial:
             raise ValueError(f'criterion="auc" needs the binomial family, not {loss.name}.')
-        if held_out is not None and np.ptp(held_out.y) == 0:
+        if held_out is not None and np.ptp(held_out.sample.y) == 0:
             raise DataError('criterion="auc" needs both outcomes among the validation rows.')
 
 

@@ -17,8 +17,10 @@ from copulareg.fitted.measures import Measures, criteria, measures_of
 from copulareg.fitted.residuals import residuals
 from copulareg.fitted.state import BoostState
 from copulareg.inference.dependence import partial_dependence
+from copulareg.inference.effects.findings import effect_values, effects_of
 from copulareg.inference.interaction import interaction_strength
 from copulareg.inference.margeff import AverageEffects
+from copulareg.inference.partial_copulas.findings import partial_copulas_of
 from copulareg.inference.population import find_variables
 from copulareg.inference.prediction import PredictionResults, Request
 from copulareg.inference.refits import Refits
@@ -26,7 +28,8 @@ from copulareg.inference.stability import stability_selection
 from copulareg.models.boost.bootstrap import BootstrapResults
 from copulareg.reporting.boost_summary import summarise
 from copulareg.reporting.margeff import MarginalEffects
-from copulareg.reporting.plots import dependence, diagnostics, model, vine
+from copulareg.reporting.plots import dependence, diagnostics, effects, model, vine
+from copulareg.reporting.plots.partial_copula import partial_copula
 from copulareg.reporting.report import write_report
 from copulareg.reporting.summary import Summary
 from copulareg.storage import pickles
@@ -73,7 +76,7 @@ class CopulaBoostResults(Pickled):
         return self._state.n_components
 
     def summary(self) -> Summary:
-        """Return the model, its fit, margins, top terms and leading pair-copulas on one screen.
+        """Return the fit, the supported effects and the partial copulas on one screen.
 
         Returns
         -------
@@ -83,7 +86,14 @@ class CopulaBoostResults(Pickled):
         return summarise(self._state)
 
     @checked_keywords
-    def report(self, path: FilePath, title: str | None = None, intervals: bool = True) -> Path:
+    def report(
+        self,
+        path: FilePath,
+        title: str | None = None,
+        intervals: bool = True,
+        *,
+        variables: str | Sequence[str] | None = None,
+    ) -> Path:
         """Write one HTML page with the summary, effects, diagnostics, plots and tables.
 
         The page needs no other file and no network, and has no scripts.
@@ -93,13 +103,67 @@ class CopulaBoostResults(Pickled):
         path : str or path
         title : str, optional
         intervals : bool, default True
-            Give effects their intervals, from the latest `bootstrap` or else from 100 refits.
+            Give average effects their intervals, from the latest `bootstrap` or else from 100
+            refits.
+        variables : str or sequence of str, optional
+            Draw these variables, supported or not, and their supported interactions. By default
+            every supported effect is drawn.
 
         Returns
         -------
         Path
         """
-        return write_report(self._state, path, title, self._latest_refits if intervals else None)
+        return write_report(
+            self._state, path, title, self._latest_refits if intervals else None, variables
+        )
+
+    # What the model says
+
+    @checked_keywords
+    def effects(
+        self, new: Any = None, offset: Any = None, exposure: Any = None, unseen: str = "raise"
+    ) -> pd.DataFrame:
+        """Split each row's linear predictor into effects. The arguments are those of `predict`.
+
+        In the weighted training rows each effect averages zero, and a pair holds only what its
+        two variables cannot express alone.
+
+        Returns
+        -------
+        DataFrame
+            "Intercept", "Offset" if there is an offset or exposure, a column for each variable,
+            one such as "a:b" for each pair worth naming, and "other". Each row sums to the linear
+            predictor.
+        """
+        query = prediction.Query.of(self._state, new, offset, exposure, unseen)
+        return effect_values(self._state, query)
+
+    def effect_table(self) -> pd.DataFrame:
+        """Return a row for each of the `effects`, largest first and "other" last.
+
+        Returns
+        -------
+        DataFrame
+            `order` is 1 for a variable, 2 for a pair and 3 for "other". `shape` is a word or two.
+            `share` is the effect's variance over the sum of all, corrected for shrinkage where
+            held-out rows allow. `gain_cv` is the log-likelihood that those rows lose without it,
+            and `gain_se` its standard error. `supported` says that this is beyond chance, given
+            the number of effects tried. The last three are missing if no rows were held out.
+        """
+        return effects_of(self._state).table()
+
+    def partial_copula_table(self) -> pd.DataFrame:
+        """Return the pair-copula of the response and each variable, given the other variables.
+
+        Returns
+        -------
+        DataFrame
+            A row for each variable, lowest AIC first: the `family` ("indep" if no dependence is
+            clear), `rotation`, `form` ("plain", "folded", or "levels" for an unordered factor),
+            `parameters` by name, Kendall's `tau`, and the `loglik` and `aic` against
+            independence. Unordered levels have no tau.
+        """
+        return partial_copulas_of(self._state).table()
 
     # Predictions
 
@@ -160,7 +224,9 @@ class CopulaBoostResults(Pickled):
     def contributions(
         self, new: Any = None, offset: Any = None, exposure: Any = None, unseen: str = "raise"
     ) -> pd.DataFrame:
-        """Split each row's linear predictor by term. The arguments are those of `predict`.
+        """Split each row's linear predictor by the terms that its boosting steps use.
+
+        The arguments are those of `predict`. For what each variable does, use `effects`.
 
         Returns
         -------
@@ -318,7 +384,7 @@ class CopulaBoostResults(Pickled):
         return steps.components_of(self._state)
 
     def component_table(self) -> pd.DataFrame:
-        """Return a row for each component, numbered from 1.
+        """Return a row for each component, that is each boosting step, numbered from 1.
 
         The columns are its `covariates` in the vine's order, its `term`, its `weight`, its `gain`
         in training log-likelihood and the `llf` once it is added. Gains sum to ``llf - llnull``.
@@ -328,14 +394,18 @@ class CopulaBoostResults(Pickled):
     def term_table(self) -> pd.DataFrame:
         """Return a row for each set of covariates that a component uses, largest gain first.
 
-        The columns of one formula term, such as a factor's levels, count as one covariate. The
-        table has the `covariates`, the number of `components`, their summed `gain`, and its
-        `share` of ``llf - llnull``.
+        This lists boosting steps, and covariates that share a step need not interact: for that,
+        see `effect_table`. The columns of one formula term, such as a factor's levels, count as
+        one covariate. The table has the `covariates`, the number of `components`, their summed
+        `gain`, and its `share` of ``llf - llnull``.
         """
         return steps.term_table(self._state)
 
     def pair_copula_table(self) -> pd.DataFrame:
         """Return a row for each edge of each component's vine.
+
+        This lists boosting steps, whose tau and AIC depend on the learning rate. For figures that
+        describe the data, see `partial_copula_table`.
 
         Returns
         -------
@@ -355,7 +425,8 @@ class CopulaBoostResults(Pickled):
 
         A component's gain is shared among its covariates in proportion to the log-likelihood of
         their edges to the response. A term with a net loss counts as zero. The shares sum to 1,
-        or are all zero if nothing was gained.
+        or are all zero if nothing was gained. They describe the boosting steps; `effect_table`
+        describes the fitted function.
         """
         return steps.importance(self._state)
 
@@ -564,6 +635,56 @@ class CopulaBoostResults(Pickled):
     # Plots
 
     @checked_keywords
+    def plot_effect(self, effect: str | Sequence[str], ax: Any = None) -> Any:
+        """Plot one of the `effects`, on the scale of the link.
+
+        Parameters
+        ----------
+        effect : str or pair of str
+            A variable, or a pair such as ``"a:b"``. A number by a factor is drawn as curves, and
+            other pairs as a heat map that is blank where there are no data.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        return effects.effect(self._state, effect, ax)
+
+    @checked_keywords
+    def plot_effects(self, variables: str | Sequence[str] | None = None, columns: int = 3) -> Any:
+        """Plot every supported effect in one new figure, with one scale for the curves.
+
+        Parameters
+        ----------
+        variables : str or sequence of str, optional
+            Draw these instead, supported or not, and their supported interactions.
+        columns : int, default 3
+            The number of panels in a row.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        return effects.panels(self._state, variables, columns)
+
+    @checked_keywords
+    def plot_partial_copula(self, variable: str, ax: Any = None) -> Any:
+        """Plot the contours of a variable's partial copula over the training rows.
+
+        Parameters
+        ----------
+        variable : str
+            For an unordered factor the plot shows the level scores, and needs the training rows.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        return partial_copula(self._state, variable, ax)
+
+    @checked_keywords
     def plot_stopping(self, ax: Any = None) -> Any:
         """Plot the stopping rule's score against the number of components.
 
@@ -706,13 +827,13 @@ class CopulaBoostResults(Pickled):
         unseen: str = "raise",
         ax: Any = None,
     ) -> Any:
-        """Plot the steps from the intercept to one row's linear predictor.
+        """Plot the effects that lead from the intercept to one row's linear predictor.
 
         Parameters
         ----------
         row : dict, Series or frame of one row
         top : int, default 10
-            How many terms get a bar of their own.
+            How many effects get a bar of their own. An unsupported interaction gets none.
         offset, exposure, unseen
             As in `predict`.
         ax : matplotlib Axes, optional
@@ -721,8 +842,8 @@ class CopulaBoostResults(Pickled):
         -------
         matplotlib Figure
         """
-        parts = self.contributions(row, offset=offset, exposure=exposure, unseen=unseen)
-        return model.contributions(self._state, parts, top, ax)
+        query = prediction.Query.of(self._state, row, offset, exposure, unseen)
+        return model.contributions(self._state, query, top, ax)
 
     # Keeping the model
 

@@ -14,18 +14,25 @@ from copulareg.reporting.labels import shorten
 # Okabe and Ito's blue and vermilion, which readers with colour blindness can tell apart.
 BLUE, RED, GREY = "#0072b2", "#d55e00", "#666666"
 
+ZERO_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "zorder": 0}
+
 DETACHED = object()
 """In place of `ax`: a new figure that pyplot knows nothing of, so no window or cell shows it."""
 
 _LINE_INCHES = 0.16
 
 
-def axes(ax: Any, width: float = 6.4, height: float = 4.2) -> Any:
-    """Return the user's axes, or those of a new figure of this size in inches."""
+def _pyplot() -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
         raise ImportError("Plots need matplotlib: pip install matplotlib.") from error
+    return plt
+
+
+def axes(ax: Any, width: float = 6.4, height: float = 4.2) -> Any:
+    """Return the user's axes, or those of a new figure of this size in inches."""
+    plt = _pyplot()
     if ax is None or ax is DETACHED:
         new_figure = plt.figure if ax is None else plt.Figure
         ax = new_figure(figsize=(width, height), layout="constrained").subplots()
@@ -33,6 +40,19 @@ def axes(ax: Any, width: float = 6.4, height: float = 4.2) -> Any:
     elif not isinstance(ax, plt.Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return ax
+
+
+def panels(heights: Array, columns: int, width: float) -> tuple[Any, list[Any]]:
+    """Return a new figure, and axes of this width and at least these heights, in inches."""
+    count, columns = len(heights), min(columns, len(heights))
+    rows = np.maximum.reduceat(heights, np.arange(0, count, columns))
+    figure = _pyplot().figure(figsize=(width * columns, rows.sum()), layout="constrained")
+    # Subfigures keep one panel's long labels or colour bar from squeezing its whole column.
+    cells = figure.subfigures(len(rows), columns, squeeze=False, height_ratios=rows).ravel()
+    found = [cell.subplots() for cell in cells[:count]]
+    for ax in found:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, found
 
 
 def figure_of(ax: Any) -> Any:
@@ -63,11 +83,11 @@ def _narrowed(text: str, width: int) -> int:
     return round(width / (1 + 0.25 * capitals))
 
 
-def term_label(names: Sequence[str], width: int = 44) -> str:
+def term_label(names: Sequence[str], sign: str = " * ", width: int = 44) -> str:
     """Return a term on one line if it fits, else a line for each covariate."""
-    if len(joined := " * ".join(names)) <= width:
+    if len(joined := sign.join(names)) <= width:
         return label(joined, width)
-    return "\n* ".join(label(name, width) for name in names)
+    return f"\n{sign.lstrip()}".join(label(name, width) for name in names)
 
 
 def rows_of(labels: Sequence[str]) -> tuple[Array, float]:
@@ -93,6 +113,16 @@ def outcome_label(state: BoostState, which: str) -> str:
     if design.positive_level is None:
         return f"Mean of {design.response_name}"
     return f"P({design.response_name} = {design.positive_level})"
+
+
+def effect_label(state: BoostState) -> str:
+    """Return the name of the scale on which effects add."""
+    design, link = state.design, state.loss.link_name.lower()
+    outcome = design.response_name
+    if design.positive_level is not None:
+        outcome += f" = {design.positive_level}"
+    scales = {"identity": "", "logit": "log odds of ", "log": "log mean of "}
+    return f"Effect on {scales.get(link, f'the {link} link of ')}{outcome}"
 
 
 def thinned(n_points: int, most: int) -> Array:

@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 
 from copulareg._keywords import check_count
+from copulareg.fitted import prediction
+from copulareg.fitted.prediction import Query
 from copulareg.fitted.state import BoostState
 from copulareg.fitted.steps import term_table
+from copulareg.inference.effects.findings import effect_values, effects_of
+from copulareg.inference.effects.lookup import worth_showing
 from copulareg.reporting.labels import number
 from copulareg.reporting.plots import canvas
 
@@ -43,26 +47,38 @@ def gains(state: BoostState, top: int, ax: Any) -> Any:
     canvas.label_rows(ax, places, labels)
     ax.margins(x=0.12)
     ax.set_xlabel("Gain in log-likelihood")
-    ax.set_title(f"{len(shown)} of {len(table)} terms, with shares of the gain", fontsize=10)
+    ax.set_title(
+        f"Boosting steps, by the terms that they use ({len(shown)} of {len(table)})", fontsize=10
+    )
     return canvas.figure_of(ax)
 
 
-def contributions(state: BoostState, parts: pd.DataFrame, top: int, ax: Any) -> Any:
-    """Draw the steps from the intercept to one row's linear predictor."""
-    check_count("top", top, 1)
+def _split(state: BoostState, query: Query) -> tuple[pd.Series, dict[str, tuple[str, ...]]]:
+    """Return one row's parts, and the variables of those that may have a bar of their own."""
+    if effects_of.is_available(state):
+        parts, effects = effect_values(state, query), effects_of(state)
+        shown = {*worth_showing(state), *(axis.name for axis in effects.axes)}
+        named = {n: own for n, own in zip(effects.names, effects.parts, strict=True) if n in shown}
+    else:  # a file of format 1 has only the boosting steps
+        parts, named = prediction.contributions(state, query), dict(term_table(state)["covariates"])
     if len(parts) != 1:
         raise ValueError(f"Give one row, such as data.iloc[[0]] or a dict, not {len(parts):,}.")
-    row = parts.iloc[0]
-    if row.isna().any():
+    if parts.isna().any(axis=None):
         raise ValueError("The row has a missing value, so the model has no prediction for it.")
-    steps = row.iloc[1:]
+    return parts.iloc[0], named | {name: (name,) for name in query.leading[1:]}
+
+
+def contributions(state: BoostState, query: Query, top: int, ax: Any) -> Any:
+    """Draw the effects that lead from the intercept to one row's linear predictor."""
+    check_count("top", top, 1)
+    row, named = _split(state, query)
+    steps, sign = row[list(named)], ":" if effects_of.is_available(state) else " * "
     steps = steps.iloc[np.argsort(-steps.abs().to_numpy(), kind="stable")]
-    covariates = term_table(state)["covariates"]
-    labels = [canvas.term_label(covariates.get(term, [term])) for term in steps.index[:top]]
+    labels = [canvas.term_label(named[name], sign) for name in steps.index[:top]]
     values = steps.iloc[:top].tolist()
-    if (n_others := len(steps) - top) > 0:
-        labels.append(f"{n_others} other term{'' if n_others == 1 else 's'}")
-        values.append(steps.iloc[top:].sum())
+    if (rest := row.iloc[1:].drop(steps.index[:top])).any():
+        labels.append("all the rest")
+        values.append(rest.sum())
     reached = row.iloc[0] + np.cumsum([0.0, *values])
 
     places, height = canvas.rows_of(labels)

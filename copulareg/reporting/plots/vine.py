@@ -3,15 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import norm
 
 from copulareg._keywords import is_whole
 from copulareg.fitted.components import Component
 from copulareg.fitted.state import BoostState
 from copulareg.fitted.steps import components_of, trace_of
-from copulareg.reporting.boost_summary import copula_name
-from copulareg.reporting.labels import number
-from copulareg.reporting.plots import canvas
+from copulareg.reporting.labels import copula_name, number
+from copulareg.reporting.plots import canvas, drawing
 
 _KEY_LINE = 0.2
 
@@ -84,13 +82,8 @@ def pair_copula(state: BoostState, which: int | None, place: int | None, ax: Any
         edge = max((e for e in edges if response in e.pair), key=lambda e: abs(e.tau))
     else:
         edge = edges[_position("edge", place, len(edges))]
-    grid = np.linspace(-3, 3, 120)
-    first, second = (z.ravel() for z in np.meshgrid(grid, grid))
-    density = edge.density(norm.cdf(first), norm.cdf(second)) * norm.pdf(first) * norm.pdf(second)
     ax = canvas.axes(ax, 5.6, 5.6)
-    levels = [0.005, 0.02, 0.05, 0.1, 0.15, 0.25, 0.5]
-    lines = ax.contour(grid, grid, density.reshape(len(grid), -1), levels, colors=canvas.BLUE)
-    ax.clabel(lines, fontsize=7, fmt="%g")
+    drawing.contours(ax, edge.density)
     labels = ["Working response" if name == response else name for name in edge.pair]
     ax.set_xlabel(f"{canvas.label(labels[0])}\n(normal score)")
     ax.set_ylabel(f"{canvas.label(labels[1])}\n(normal score)")

@@ -8,7 +8,7 @@ from copulareg._typing import Array
 from copulareg.margins.uniforms import Uniforms
 from copulareg.vines.likelihood.families import FAMILIES, Family
 from copulareg.vines.likelihood.pair import FittedPair, reflections
-from copulareg.vines.likelihood.rotations import likely_rotations, rough_tau
+from copulareg.vines.likelihood.rotations import likely_rotations, rough_tau, signed_rotations
 
 Likelihood = Callable[[Array], Array]
 
@@ -18,18 +18,21 @@ _NEGLIGIBLE_GAIN = 1e-3  # the last step is then under a twentieth of a standard
 _ROUNDING = 1e-15  # a smaller difference of two probabilities is noise
 
 
-def fit_pair(u: Uniforms, v: Uniforms, weights: Array, families: Sequence[str]) -> FittedPair:
+def fit_pair(
+    u: Uniforms, v: Uniforms, weights: Array, families: Sequence[str], screen: bool = True
+) -> FittedPair:
     """Return the pair-copula with the lowest AIC among the likely rotations.
 
     Every family has one parameter, so that is the one with the highest likelihood. Of copulas
     that fit equally well, as all do for two binary variables, the first in the order of
-    ``FAMILIES`` is kept, so that rounding does not decide.
+    ``FAMILIES`` is kept, so that rounding does not decide. Without `screen`, every rotation of
+    the right sign is tried.
     """
     if u.discrete and v.discrete:
         u, v, weights = _merge_equal_rows(u, v, weights)
     tie = 1e-3 if len(weights) <= 4 else 1e-8  # any one parameter fits a 2 x 2 table exactly
     start = rough_tau(u, v, weights)
-    rotations = likely_rotations(u, v, weights, start)
+    rotations = likely_rotations(u, v, weights, start) if screen else signed_rotations(start)
     best: FittedPair | None = None
     for name, family in FAMILIES.items():
         if name not in families:

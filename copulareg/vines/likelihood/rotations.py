@@ -33,7 +33,12 @@ def likely_rotations(
         return {"clayton": (opposite,), "gumbel": (plain,)}
     if lower - upper > _CLEAR_ASYMMETRY:
         return {"clayton": (plain,), "gumbel": (opposite,)}
-    return {"clayton": (plain, opposite), "gumbel": (plain, opposite)}
+    return signed_rotations(tau)
+
+
+def signed_rotations(tau: float) -> dict[str, tuple[int, ...]]:
+    """Return all the rotations that have the sign of tau."""
+    return dict.fromkeys(("clayton", "gumbel"), (0, 180) if tau >= 0 else (90, 270))
 
 
 def _point(u: Uniforms, weights: Array) -> Array:

@@ -1,0 +1,30 @@
+"""Where on a grid of two variables there are data."""
+
+import numpy as np
+from scipy.ndimage import convolve
+
+from copulareg._typing import Array
+from copulareg.inference.effects.axes import Axis
+
+
+def occupied(grids: list[Array], values: list[Array], discrete: list[bool]) -> Array:
+    """Return the mask of the points that have a row in their cell, or rows on most sides.
+
+    Each grid rises. A discrete variable counts only at its own values.
+    """
+    cells, inside = [], np.ones(len(values[0]), dtype=bool)
+    for grid, own, is_discrete in zip(grids, values, discrete, strict=True):
+        cells.append(np.searchsorted((grid[1:] + grid[:-1]) / 2, own))
+        reach = 0.0 if is_discrete else np.diff(grid).max(initial=0) / 2
+        inside &= np.abs(own - grid[cells[-1]]) <= reach * (1 + 1e-9)
+    seen = np.zeros([len(grid) for grid in grids], dtype=bool)
+    seen[cells[0][inside], cells[1][inside]] = True
+    window = np.ones([1 if is_discrete else 3 for is_discrete in discrete])
+    return seen | (convolve(1.0 * seen, window, mode="constant") > window.size / 2)
+
+
+def occupied_grid(first: Axis, second: Axis, *values: Array) -> Array:
+    """Return `occupied` on the axes' own grids."""
+    return occupied(
+        [first.grid, second.grid], list(values), [first.is_discrete, second.is_discrete]
+    )

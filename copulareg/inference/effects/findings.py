@@ -1,0 +1,153 @@
+"""A fit's effects with their shares and evidence, as the tables, plots and files have them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from copulareg._typing import Array, Json
+from copulareg.fitted.measures import measures_of
+from copulareg.fitted.prediction import Query
+from copulareg.fitted.state import BoostState, Finding
+from copulareg.inference.effects.axes import Axis, sources_of
+from copulareg.inference.effects.coverage import occupied_grid
+from copulareg.inference.effects.decomposition import Decomposition, Pair
+from copulareg.inference.effects.evidence import weigh
+from copulareg.inference.effects.ground import Ground
+from copulareg.inference.effects.shapes import curve_shape
+from copulareg.inference.effects.shares import shares
+
+# The rest also holds what the nodes miss of a sharp effect, which is no interaction.
+_SMALLEST_SUPPORTED_REST = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """The effects in one order: each variable, each named pair, and the rest.
+
+    Attributes
+    ----------
+    seen : list of ndarray
+        For each pair, the points of its axes' grids that have training rows near them.
+    gains, errors, supported : ndarray or None
+        None without held-out rows.
+    """
+
+    axes: list[Axis]
+    decomposition: Decomposition
+    seen: list[Array]
+    shapes: list[str]
+    shares: Array
+    gains: Array | None = None
+    errors: Array | None = None
+    supported: Array | None = None
+
+    @property
+    def pairs(self) -> list[Pair]:
+        return list(self.decomposition.surfaces)
+
+    @property
+    def parts(self) -> list[tuple[str, ...]]:
+        """The variables of each effect; none for the rest."""
+        names = [axis.name for axis in self.axes]
+        return [*((name,) for name in names), *((names[a], names[b]) for a, b in self.pairs), ()]
+
+    @property
+    def names(self) -> list[str]:
+        return [":".join(part) if part else "other" for part in self.parts]
+
+    def directed_shape(self, name: str) -> str:
+        """Return an effect's shape, with the direction that a line or a step leaves unsaid."""
+        number = self.names.index(name)
+        if self.shapes[number] not in ("linear", "step"):
+            return self.shapes[number]
+        axis, size = self.axes[number], len(self.axes[number].knots)
+        slope = axis.mass[:size] * (axis.ranks - 0.5) @ self.decomposition.curves[number][:size]
+        return f"{self.shapes[number]}, {'rising' if slope > 0 else 'falling'}"
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each effect, largest share first and the rest last."""
+        missing = np.full(len(self.shares), np.nan)
+        columns = {
+            "order": [len(part) or 3 for part in self.parts],
+            "shape": self.shapes,
+            "share": self.shares,
+            "gain_cv": missing if self.gains is None else self.gains,
+            "gain_se": missing if self.errors is None else self.errors,
+            "supported": pd.array(missing, "boolean") if self.supported is None else self.supported,
+        }
+        order = [*np.argsort(-self.shares[:-1], kind="stable"), -1]
+        return pd.DataFrame(columns, pd.Index(self.names, name="effect")).iloc[order]
+
+    def to_dict(self) -> Json:
+        return vars(self) | {
+            "axes": [axis.to_dict() for axis in self.axes],
+            "decomposition": self.decomposition.to_dict(),
+            "seen": [["".join(map(str, row)) for row in seen.astype(int)] for seen in self.seen],
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> "Effects":
+        arrays = (stored[key] for key in ("shares", "gains", "errors", "supported"))
+        shares, *measured = (None if values is None else np.array(values) for values in arrays)
+        return cls(
+            [Axis.from_dict(axis) for axis in stored["axes"]],
+            Decomposition.from_dict(stored["decomposition"]),
+            [np.array([list(row) for row in seen]) == "1" for seen in stored["seen"]],
+            stored["shapes"],
+            np.asarray(shares, dtype=float),
+            *measured,
+        )
+
+
+def _find_effects(state: BoostState) -> Effects:
+    ground = Ground(state)
+    axes, sample = ground.axes, ground.rows.sample
+    decomposition, held = ground.decompose()
+    pairs = list(decomposition.surfaces)
+    evidence = None if held is None else weigh(state.loss, axes, pairs, held)
+    values = decomposition.values(ground.rows.places, ground.predictor)
+    eta = ground.predictor + sample.offset
+    share = shares(state.loss, sample, eta, values, None if evidence is None else evidence.z)
+    curvature = state.loss.derivatives(state.sample, state.eta)[1].sum()
+    information = curvature / measures_of(state).scale
+    shapes = [
+        *map(curve_shape, axes, decomposition.curves, [information] * len(axes)),
+        *("surface" if axes[a].ordered and axes[b].ordered else "by level" for a, b in pairs),
+        "",
+    ]
+    seen = [occupied_grid(axes[a], axes[b], ground.values[a], ground.values[b]) for a, b in pairs]
+    effects = Effects(axes, decomposition, seen, shapes, share)
+    if held is None or evidence is None:
+        return effects
+    supported = evidence.supported & (share > 0)
+    supported[-1] &= share[-1] >= _SMALLEST_SUPPORTED_REST
+    # As in `llf_cv`, sums are scaled to one pass over the training rows.
+    total = state.validation.sample if state.validation else state.sample
+    factor = total.freq_weights.sum() / held.sample.freq_weights.sum()
+    return replace(
+        effects, gains=evidence.gains * factor, errors=evidence.errors * factor, supported=supported
+    )
+
+
+effects_of = Finding("effects", _find_effects, Effects.to_dict, Effects.from_dict)
+
+
+def training_values(state: BoostState) -> list[Array]:
+    """Return each variable in the training rows, in the order of the axes."""
+    return [source.read(state.data.variable_table) for source in sources_of(state.design)]
+
+
+def effect_values(state: BoostState, query: Query) -> pd.DataFrame:
+    """Return the rows' linear predictor, split into its effects."""
+    effects, rows, leading = effects_of(state), query.rows, query.leading
+    table = rows.variable_table
+    places = [
+        axis.places(source.read(table))
+        for axis, source in zip(effects.axes, sources_of(state.design), strict=True)
+    ]
+    eta = rows.map(lambda x, _: state.fit.ensemble.predict(x), query.offset)
+    first = [np.full(len(eta), effects.decomposition.intercept), query.offset][: len(leading)]
+    values = np.column_stack([*first, effects.decomposition.values(places, eta)])
+    values[np.isnan(eta)] = np.nan
+    return rows.labelled(values, columns=[*leading, *effects.names])

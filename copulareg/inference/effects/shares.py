@@ -1,0 +1,28 @@
+"""Each effect's share of the variance, freed of the shrinkage of early stopping."""
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.inference.predictor import ridge_glm
+from copulareg.losses import Loss
+from copulareg.sample import Sample
+
+_WIDEST_PRIOR = 0.7
+_SHRINKAGE = 4.0  # over an effect's z, about the most that stopping takes from it
+
+
+def shares(loss: Loss, sample: Sample, eta: Array, values: Array, z: Array | None) -> Array:
+    """Return each column's variance over the sum of all.
+
+    Stopping shrinks weak effects most, by an amount that follows the seed and the rate, and would
+    so inflate the share of a strong one. Each effect is therefore rescaled by a GLM, the more
+    freely the better held-out rows bear it out: `z` is their evidence.
+    """
+    variances = sample.weights @ values**2
+    variances[variances < 1e-10 * variances.sum()] = 0  # rounding in single precision
+    if z is not None and len(free := np.flatnonzero(z > 1)):
+        prior = np.minimum(_WIDEST_PRIOR * np.minimum((z[free] - 1) / 2, 1), _SHRINKAGE / z[free])
+        features = np.column_stack([np.ones(len(eta)), values[:, free] * prior])
+        penalty = np.append(1e-6, np.ones(len(free))) * loss.scale(sample, eta)
+        variances[free] *= (1 + prior * ridge_glm(features, penalty, sample, eta, loss)[1:]) ** 2
+    return variances / (variances.sum() or 1.0)

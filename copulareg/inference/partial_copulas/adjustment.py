@@ -1,0 +1,158 @@
+"""The response and one variable, each on the copula scale given the other variables.
+
+Both are regressed on the same functions of the others: the fitted effects, and a few plain
+curves of each variable. A function is used if it clearly predicts either (the double selection of
+Belloni, Chernozhukov and Hansen 2014), because one that predicts neither would blur the tails.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from copulareg._typing import Array, Json
+from copulareg.fitted.measures import measures_of
+from copulareg.fitted.state import BoostState
+from copulareg.inference.effects.bases import normal_scores, plain_basis
+from copulareg.inference.effects.findings import effects_of, training_values
+from copulareg.inference.partial_copulas.conditional import is_lumpy, ordered_probit, residual_ranks
+from copulareg.inference.predictor import ridge_glm
+from copulareg.losses.distribution import are_whole
+from copulareg.margins.tally import Tally
+from copulareg.margins.uniforms import Uniforms
+from copulareg.sample import Sample, some_of
+
+MOST_ROWS = 50_000
+
+_MOST_VARIABLES, _MOST_FUNCTIONS, _ROWS_PER_FUNCTION = 40, 40, 10
+_CLEAR = 10.0  # a chi-square on one degree of freedom
+
+
+class Adjusted(NamedTuple):
+    """Each row's F(y | others), and its F(x | others) or, for an unordered factor, its level."""
+
+    response: Uniforms
+    covariate: Uniforms | Array
+    weights: Array
+
+
+class Adjuster:
+    """Adjusts for any one variable of a fit, on its training rows or a sample of them."""
+
+    def __init__(self, state: BoostState) -> None:
+        effects, self._loss = effects_of(state), state.loss
+        rows = some_of(np.arange(len(state.sample)), MOST_ROWS)
+        sample = state.sample.without_covariates().take(rows)
+        if self._loss.is_binomial and not np.isin(sample.y, (0, 1)).all():
+            sample, origin = _single_trials(sample)
+            rows = rows[origin]
+        self.n_rows, self._sample, self._axes = len(np.unique(rows)), sample, effects.axes
+        self._values = [values[rows] for values in training_values(state)]
+        self._predictor = state.eta[rows] - sample.offset
+        self._weights = sample.freq_weights
+        self._shares = self._weights / self._weights.sum()
+        curvature = self._loss.derivatives(sample, state.eta[rows])[1].sum()
+        self._noise = measures_of(state).scale * self._weights.sum() / curvature
+        self._responses: dict[tuple[int, ...], Uniforms] = {}
+
+        places = [axis.places(own) for axis, own in zip(self._axes, self._values, strict=True)]
+        fitted = effects.decomposition.values(places, self._predictor)
+        columns = [sample.offset - sample.offset[0], fitted[:, len(places) : -1]]
+        owners = [(-1, -1), *effects.pairs]
+        for k in np.argsort(-effects.shares[: len(places)], kind="stable")[:_MOST_VARIABLES]:
+            axis = self._axes[k]
+            curves = plain_basis(axis, 4 if axis.ordered else 24)
+            if axis.ordered and len(axis.knots) > 2:
+                curves = np.column_stack([normal_scores(axis), curves])
+            columns.append(np.column_stack([fitted[:, k], places[k].of(curves)]))
+            owners += [(k, k)] * columns[-1].shape[1]
+        functions = np.column_stack(columns)
+        functions -= self._shares @ functions
+        spreads = np.sqrt(self._shares @ functions**2)
+        self._functions = np.asfortranarray(functions[:, spreads > 0] / spreads[spreads > 0])
+        self._owners = np.array(owners).reshape(-1, 2)[spreads > 0]
+        self._gram = (self._functions.T * self._shares) @ self._functions
+
+    def adjust(self, variable: int) -> Adjusted:
+        """Adjust for the other variables, in the rows where this one is not missing."""
+        values, axis = self._values[variable], self._axes[variable]
+        allowed = (self._owners != variable).all(axis=1)
+        chosen = self._select(self._predictor, self._noise, allowed)
+        if axis.has_free_levels:
+            levels = axis.places(values).node
+            return Adjusted(self._response(chosen), levels, self._weights)
+        rows = np.flatnonzero(~np.isnan(values))
+        weights, scores = self._weights[rows], np.zeros(len(values))
+        tally = Tally(values[rows], weights)
+        scores[rows] = ndtri(tally.ranks())
+        scores[rows] -= np.average(scores[rows], weights=weights)
+        chosen = sorted({*chosen, *self._select(scores, 0.0, allowed)})
+        index = np.zeros(len(rows))
+        if chosen:
+            functions = np.column_stack([np.ones(len(values)), self._functions[:, chosen]])[rows]
+            gram = (functions.T * weights) @ functions + 1e-6 * np.eye(1 + len(chosen))
+            index = functions @ np.linalg.solve(gram, (weights * scores[rows]) @ functions)
+        if is_lumpy(tally):
+            covariate = ordered_probit(tally, [index], weights)
+        else:
+            covariate = residual_ranks(scores[rows] - index, index, weights)
+        return Adjusted(self._response(chosen).take(rows), covariate, weights)
+
+    def _select(self, target: Array, noise: float, allowed: Array) -> list[int]:
+        """Add functions while they clearly predict the target, which is seen through `noise`."""
+        target = target - self._shares @ target
+        moments, left = (self._shares * target) @ self._functions, self._shares @ target**2
+        lengths, total = np.where(allowed, 1.0, 0.0), self._weights.sum()
+        most = int(np.clip(total // _ROWS_PER_FUNCTION, 1, _MOST_FUNCTIONS))
+        directions = np.zeros((most, len(lengths)))
+        chosen: list[int] = []
+        while len(chosen) < most and (free := lengths > 1e-3).any():
+            gains = np.where(free, moments**2 / np.maximum(lengths, 1e-3), 0.0)
+            best = int(gains.argmax())
+            left -= gains[best]
+            if total * gains[best] <= _CLEAR * (noise + max(left, 1e-12)):
+                break
+            length = np.sqrt(lengths[best])
+            direction = (self._gram[best] - directions[:, best] @ directions) / length
+            directions[len(chosen)] = direction
+            moments, lengths = moments - direction * moments[best] / length, lengths - direction**2
+            chosen.append(best)
+        return sorted(chosen)
+
+    def _response(self, chosen: list[int]) -> Uniforms:
+        if (key := tuple(chosen)) not in self._responses:
+            self._responses[key] = self._given(self._functions[:, chosen])
+        return self._responses[key]
+
+    def _given(self, functions: Array) -> Uniforms:
+        """Refit the response to the functions, free of the model's shrinkage, and rank it."""
+        sample, loss, weights = self._sample, self._loss, self._weights
+        functions = np.column_stack([np.ones(len(sample)), functions])
+        weighted, ridge = functions.T * self._shares, 1e-6 * np.eye(functions.shape[1])
+        eta = functions @ np.linalg.solve(weighted @ functions + ridge, weighted @ self._predictor)
+        eta += sample.offset
+        penalty = np.full(len(ridge), 0.1 * loss.derivatives(sample, eta)[1].sum() / weights.sum())
+        eta += functions @ ridge_glm(functions, penalty, sample, eta, loss)
+        mean = loss.mean(eta)
+        # A rate is a count over its weight, and it is the count that has ties.
+        size = 1.0 if are_whole(sample.y) else sample.var_weights
+        totals = sample.y * size
+        if not is_lumpy(tally := Tally(np.round(totals / np.ptp(totals), 12), weights)):
+            return residual_ranks(loss.residuals("pearson", sample, eta), eta, weights)
+        if loss.is_binomial:
+            return ordered_probit(tally, [ndtri(mean)], weights)
+        # Counts have a steady spread about their root if they are Poisson, and about their
+        # logarithm if much is left unexplained.
+        expected = mean * size
+        indexes = [np.sqrt(expected), np.log(expected)] if expected.min() > 0 else [expected]
+        return ordered_probit(tally, indexes, weights)
+
+
+def _single_trials(sample: Sample) -> tuple[Sample, Array]:
+    """Return a row for each row's successes and one for its failures, and where they came from."""
+    counts = sample.weights[:, None] * np.column_stack([1 - sample.y, sample.y])
+    origin, outcome = np.nonzero(counts > 0)
+    ones = np.ones(len(origin))
+    single: Json = {"y": 1.0 * outcome, "var_weights": ones, "trials": ones}
+    return replace(sample.take(origin), freq_weights=counts[origin, outcome], **single), origin

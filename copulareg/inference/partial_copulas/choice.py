@@ -1,0 +1,132 @@
+"""Choosing a partial copula by AIC, against a bar that allows for the search."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import chdtri, ndtr, ndtri
+
+from copulareg._typing import Array
+from copulareg.inference.partial_copulas.adjustment import Adjusted
+from copulareg.margins.uniforms import Uniforms
+from copulareg.vines.likelihood.estimate import fit_pair
+from copulareg.vines.likelihood.families import FAMILIES
+from copulareg.vines.likelihood.pair import FittedPair
+from copulareg.vines.normal_scores.forms.folded import FULCRUMS, fold
+
+# The best of many copulas beats independence on AIC in half of all independent samples. It must
+# do so by this much, which about one in fifty does; a fold must beat a plain copula likewise.
+_PLAIN_BAR, _FOLDED_BAR = 6.0, 9.0
+_FACTOR_LEVEL = 0.02
+_FEW_VARIABLES = 3  # with more, the bars rise so that a table's chance of a false row does not
+_WORTH_FITTING = 0.4  # of the bar: a weaker chi-square of normal scores has no clear direction
+
+
+@dataclass(frozen=True)
+class PartialCopula:
+    """A row of the table. `parameters` has the copula's first."""
+
+    family: str = "indep"
+    rotation: int = 0
+    form: str = "plain"
+    parameters: dict[str, float] = field(default_factory=dict)
+    tau: float = 0.0
+    loglik: float = 0.0
+    aic: float = 0.0
+
+    @classmethod
+    def of(cls, pair: FittedPair, **extra: float) -> "PartialCopula":
+        parameters = {FAMILIES[pair.family].symbol: pair.parameter, **extra}
+        form, aic = "folded" if extra else "plain", 2 * (len(parameters) - pair.loglik)
+        return cls(pair.family, pair.rotation, form, parameters, pair.tau, pair.loglik, aic)
+
+    def density(self, u: Array, v: Array) -> Array:
+        """Return the density, at the response's `u` and the variable's `v`."""
+        if self.family == "indep":
+            return np.ones(np.shape(u))
+        if self.form == "folded":
+            v = fold(v, self.parameters["fulcrum"])
+        parameter = self.parameters[FAMILIES[self.family].symbol]
+        return FittedPair(self.family, self.rotation, parameter).density(u, v)
+
+
+def choose(adjusted: Adjusted, n_values: int, n_variables: int) -> PartialCopula:
+    """Return the best of independence, the families and their folds; or of a factor's levels."""
+    (u, v, weights), crowd = adjusted, max(n_variables / _FEW_VARIABLES, 1)
+    plain_bar, folded_bar = np.array([_PLAIN_BAR, _FOLDED_BAR]) + 2 * np.log(crowd)
+    if not isinstance(v, Uniforms):
+        return _levels(u, v, weights, _FACTOR_LEVEL / crowd)
+    scores = mean_scores(u)
+    best, families = PartialCopula(), list(FAMILIES)
+    plain = _chi_square(scores, mean_scores(v), weights)
+    if plain > plain_bar * _WORTH_FITTING:
+        found = PartialCopula.of(fit_pair(u, v, weights, families, screen=False))
+        best = found if found.aic < -plain_bar else best
+    if n_values > 2:
+        middles = v.limits.mean(axis=0)
+        folded = [_chi_square(scores, fold(middles, at), weights) for at in FULCRUMS]
+        if max(folded) > max(0.9 * _chi_square(scores, middles, weights), folded_bar / 2):
+            at = FULCRUMS[int(np.argmax(folded))]
+            pair = fit_pair(u, _folded(v, at), weights, families, screen=False)
+            found = PartialCopula.of(pair, fulcrum=at)
+            best = found if found.aic < min(best.aic - _FOLDED_BAR, -folded_bar) else best
+    return best
+
+
+def mean_scores(u: Uniforms) -> Array:
+    """Return each row's normal score; for a discrete variable, its mean between F⁻ and F."""
+    scores = ndtri(u.limits)
+    if not u.discrete:
+        return scores[0]
+    return -np.diff(np.exp(-(scores**2) / 2), axis=0)[0] / np.sqrt(2 * np.pi) / u.width
+
+
+def _chi_square(first: Array, second: Array, weights: Array) -> float:
+    first, second = (z - np.average(z, weights=weights) for z in (first, second))
+    spread = (weights @ first**2) * (weights @ second**2)
+    return float(weights.sum() * (weights @ (first * second)) ** 2 / (spread + 1e-300))
+
+
+def _folded(v: Uniforms, fulcrum: float) -> Uniforms:
+    """Fold the uniforms. An interval across the fulcrum becomes one of its width from zero."""
+    ends = fold(v.limits, fulcrum)
+    if not v.discrete:
+        return Uniforms.of(*ends)
+    across = (v.limits[0] < fulcrum) & (fulcrum < v.limits[1])
+    lower, upper = np.sort(ends, axis=0)
+    return Uniforms.of(np.where(across, 0.0, lower), np.where(across, v.width, upper))
+
+
+def _levels(u: Uniforms, codes: Array, weights: Array, level: float) -> PartialCopula:
+    """Give the response's normal score a mean in each level. Without an order there is no tau."""
+    _, codes = np.unique(codes, return_inverse=True)
+    mass, limits = np.bincount(codes, weights), ndtri(u.limits)
+    if u.discrete:
+        loglik = _censored_gain(limits, codes, weights) - _censored_gain(limits, 0 * codes, weights)
+    else:
+        scores = limits[0] - np.average(limits[0], weights=weights)
+        between = np.sum(np.bincount(codes, weights * scores) ** 2 / mass) / (weights @ scores**2)
+        loglik = -weights.sum() / 2 * np.log1p(-min(between, 1 - 1e-12))
+    k = len(mass) - 1
+    if not k or loglik <= max(k, chdtri(k, level) / 2):
+        return PartialCopula()
+    loglik = float(loglik)
+    return PartialCopula(
+        "gaussian", 0, "levels", {"levels": k + 1}, np.nan, loglik, 2 * (k - loglik)
+    )
+
+
+def _censored_gain(limits: Array, codes: Array, weights: Array) -> float:
+    """Return the log-likelihood of a mean in each level, where scores are known only to lie
+    within their limits."""
+    means = np.zeros(codes.max() + 1)
+    for _ in range(6):
+        ends = limits - means[codes]
+        chance = np.diff(ndtr(ends), axis=0)[0] + 1e-12
+        density = np.exp(-(ends**2) / 2) / np.sqrt(2 * np.pi)
+        gradient = -np.diff(density, axis=0)[0] / chance
+        curvature = gradient**2 + np.diff(ends * density, axis=0)[0] / chance
+        step = np.bincount(codes, weights * gradient) / (
+            np.bincount(codes, weights * curvature) + 1e-6
+        )
+        means += np.clip(step, -1, 1)
+    return float(weights @ np.log(chance))

@@ -1,0 +1,72 @@
+"""A variable's distribution function given an index of the others, at its own values."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import ndtr, ndtri
+
+from copulareg._typing import Array
+from copulareg.margins.tally import Tally
+from copulareg.margins.uniforms import Uniforms
+
+_LARGEST_TIE = 0.08
+_CLEAR_SPREAD = 15.0  # a chi-square on two degrees of freedom
+_NODES, _CUTS = 32, 96
+
+
+def is_lumpy(tally: Tally) -> bool:
+    """Tell whether so many rows share a value that it must enter with both F and F⁻."""
+    return bool(tally.mass.max() > max(_LARGEST_TIE * tally.total, 1.5 * tally.mass.min())) or (
+        len(tally.values) <= 12
+    )
+
+
+def residual_ranks(residuals: Array, index: Array, weights: Array) -> Uniforms:
+    """Rank the residuals, over a spread that follows the index if it clearly does."""
+    if np.ptp(index) > 0:
+        scores = ndtri(Tally(index, weights).ranks())
+        curves = np.column_stack([np.ones(len(index)), scores, scores**2])
+        sizes = np.abs(residuals)
+        logs = np.log(sizes + 0.1 * np.average(sizes, weights=weights) + 1e-300)
+        logs -= np.average(logs, weights=weights)
+        weighted = curves.T * weights
+        fitted = curves @ np.linalg.lstsq(weighted @ curves, weighted @ logs)[0]
+        if weights.sum() * (weights @ fitted**2) > _CLEAR_SPREAD * (weights @ logs**2):
+            residuals = residuals / np.exp(fitted)
+    return Uniforms.of(Tally(residuals, weights).ranks())
+
+
+def ordered_probit(tally: Tally, indexes: list[Array], weights: Array) -> Uniforms:
+    """Return F⁻ and F where a normal variable about a multiple of an index is cut into levels.
+
+    The index and its multiple are the most likely ones. For any multiple, the cuts are those that
+    give each level its share of the rows.
+    """
+    fits = [_probit(tally, index, weights) for index in indexes]
+    return max(fits, key=lambda u: float(weights @ np.log(u.width)))
+
+
+def _probit(tally: Tally, index: Array, weights: Array) -> Uniforms:
+    steps = np.concatenate([[0.0], tally.cumulative / tally.total])
+    if not np.ptp(index) > 0:
+        return Uniforms.of(steps[tally.codes], steps[tally.codes + 1])
+    index = index - np.average(index, weights=weights)
+    index = index / np.sqrt(np.average(index**2, weights=weights))
+    bins = np.rint((index - index.min()) * (_NODES / np.ptp(index))).astype(np.intp)
+    mass = np.bincount(bins, weights)
+    nodes = np.bincount(bins, weights * index)[mass > 0] / mass[mass > 0]
+    mass, wanted = mass[mass > 0] / mass.sum(), ndtri(steps[1:-1])
+
+    def limits(correlation: float) -> tuple[Array, Array]:
+        slope = correlation / np.sqrt(1 - correlation**2)
+        trial = np.linspace(slope * nodes[0] - 4, slope * nodes[-1] + 4, _CUTS)
+        reached = ndtri(np.clip(ndtr(trial[:, None] - slope * nodes) @ mass, 1e-12, 1 - 1e-12))
+        cuts = np.concatenate([[-np.inf], np.interp(wanted, reached, trial), [np.inf]])
+        codes, centre = tally.codes, slope * index
+        return ndtr(cuts[codes] - centre), ndtr(cuts[codes + 1] - centre)
+
+    def misfit(correlation: float) -> float:
+        lower, upper = limits(correlation)
+        return -float(weights @ np.log(upper - lower + 1e-9))
+
+    best = minimize_scalar(misfit, bounds=(0, 0.995), options={"xatol": 0.005})
+    return Uniforms.of(*limits(best.x))

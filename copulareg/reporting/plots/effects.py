@@ -1,0 +1,126 @@
+"""Plots of the effects. They need no training rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from copulareg._keywords import check_count
+from copulareg._typing import Array
+from copulareg.fitted.state import BoostState
+from copulareg.inference.effects.axes import Axis
+from copulareg.inference.effects.findings import Effects, effects_of
+from copulareg.inference.effects.lookup import find_effect, worth_showing
+from copulareg.reporting.labels import percent
+from copulareg.reporting.plots import canvas, drawing
+
+_RUG_MARKS = 100
+_MOST_CURVES = 7
+_LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+
+
+def effect(state: BoostState, name: str | Sequence[str], ax: Any) -> Any:
+    """Draw one variable's effect, or one pair's."""
+    effects = effects_of(state)
+    number, n_axes = find_effect(state, name), len(effects.axes)
+    outcome = canvas.wrapped(canvas.effect_label(state), 36)
+    if number < n_axes:
+        ax = _main(effects.axes[number], effects.decomposition.curves[number], outcome, ax)
+    else:
+        ax = _pair(effects, number - n_axes, outcome, ax)
+    ax.set_title(_verdict(effects, number), fontsize=9, loc="right")
+    return canvas.figure_of(ax)
+
+
+def panels(state: BoostState, variables: Any, columns: int) -> Any:
+    """Draw each effect that is worth showing, with one scale for the curves."""
+    check_count("columns", columns, 1)
+    effects, names = effects_of(state), worth_showing(state, variables)
+    if not names:
+        raise ValueError("No effect is supported. To draw some anyway, name them in variables=.")
+    axis_of = {axis.name: axis for axis in effects.axes}
+    n_levels = [len(axis_of[name].levels or ()) if name in axis_of else 0 for name in names]
+    heights = np.clip(0.9 + 0.17 * np.array(n_levels), 3.1, 6.0)
+    figure, axes = canvas.panels(heights, columns, 4.3)
+    for name, ax in zip(names, axes, strict=True):
+        effect(state, name, ax)
+    mains = [
+        (ax, n > 0) for ax, n, name in zip(axes, n_levels, names, strict=True) if name in axis_of
+    ]
+    limits = [end for ax, is_factor in mains if not is_factor for end in ax.get_ylim()]
+    for ax, is_factor in mains:
+        own = [*limits, *ax.get_xlim()] if is_factor else limits
+        (ax.set_xlim if is_factor else ax.set_ylim)(min(own), max(own))
+    return figure
+
+
+def _verdict(effects: Effects, number: int) -> str:
+    share = f"share {percent(effects.shares[number])}"
+    if effects.supported is None:
+        return f"{share}, untested"
+    return share if effects.supported[number] else f"{share}, not supported"
+
+
+def _main(axis: Axis, curve: Array, outcome: str, ax: Any) -> Any:
+    if axis.levels is not None:
+        names = axis.labels(axis.knots) + ["(missing)"] * axis.has_gap
+        ax = drawing.levels(ax, names, curve, axis.ordered)
+        ax.axvline(0, **canvas.ZERO_LINE)
+        ax.set(xlabel=outcome, ylabel=canvas.wrapped(axis.name, 36))
+        return ax
+    x = axis.knots
+    if not axis.is_discrete:
+        low, high = axis.grid[[0, -1]]
+        x = np.concatenate([[low], x[(low < x) & (x < high)], [high]])
+    ax = drawing.curve(ax, x, axis.places(x).of(curve), axis.is_discrete)
+    if not axis.is_discrete:
+        drawing.rug(ax, axis.quantiles(np.linspace(0.01, 0.99, _RUG_MARKS)))
+    ax.axhline(0, **canvas.ZERO_LINE)
+    if axis.has_gap:
+        missing = f"missing ({percent(axis.mass[-1])} of rows)"
+        ax.axhline(curve[-1], color=canvas.RED, linestyle="--", linewidth=1, label=missing)
+        ax.legend(frameon=False, fontsize=8)
+    ax.set(xlabel=canvas.wrapped(axis.name, 44), ylabel=outcome)
+    return ax
+
+
+def _pair(effects: Effects, number: int, outcome: str, ax: Any) -> Any:
+    pair, seen = effects.pairs[number], effects.seen[number]
+    axes, surface = [effects.axes[k] for k in pair], effects.decomposition.surfaces[pair]
+    left, right = (axis.places(axis.grid).of(own) for axis, own in zip(axes, surface, strict=True))
+    values, outcome = left @ right.T, f"{outcome}\nbeyond the two main effects"
+    # The variable with fewer values, or else the one without an order, goes to the legend.
+    ranks = [(axis.levels is None and not _is_few(axis), len(axis.grid)) for axis in axes]
+    if ranks[0] < ranks[1]:
+        axes, values, seen = axes[::-1], values.T, seen.T
+    along, across = axes
+    if along.levels is None and (across.levels is not None or _is_few(across)):
+        return _curves(along, across, np.where(seen, values, np.nan), outcome, ax)
+    sides = [
+        drawing.Side(a.name, a.labels(a.grid) if a.is_discrete else list(a.grid), a.is_discrete)
+        for a in axes
+    ]
+    reach = float(np.abs(values[seen]).max(initial=0)) or 1.0
+    colours = {"cmap": "coolwarm", "vmin": -reach, "vmax": reach}
+    return drawing.heat_map(ax, sides, values, seen, outcome, **colours)
+
+
+def _is_few(axis: Axis) -> bool:
+    return axis.is_discrete and len(axis.knots) <= _MOST_CURVES
+
+
+def _curves(along: Axis, across: Axis, values: Array, outcome: str, ax: Any) -> Any:
+    """Draw a curve for each of the commonest levels, where that level has rows."""
+    ax = canvas.axes(ax)
+    mass = across.places(across.grid).of(across.mass)
+    shown = np.sort(np.argsort(-mass, kind="stable")[:_MOST_CURVES])
+    for level, name, colour in zip(shown, across.labels(across.grid[shown]), _LINES, strict=False):
+        ax.plot(along.grid, values[:, level], ".-", markersize=3, color=colour)
+        ax.lines[-1].set_label(" " + canvas.label(name, 20))  # a leading _ would hide it
+    ax.axhline(0, **canvas.ZERO_LINE)
+    some = f"\n({len(shown)} commonest)" if len(shown) < len(across.knots) else ""
+    title = canvas.label(across.name, 22) + some
+    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    ax.legend(title=title, frameon=False, fontsize=8, title_fontsize=8, **place)
+    ax.set(xlabel=canvas.wrapped(along.name, 36), ylabel=outcome)
+    return ax

@@ -1,0 +1,46 @@
+"""A partial copula's contours, over the rows that it was fitted to."""
+
+from typing import Any
+
+import numpy as np
+
+from copulareg.fitted.state import BoostState
+from copulareg.inference.effects.findings import effects_of
+from copulareg.inference.effects.lookup import find_effect
+from copulareg.inference.partial_copulas.findings import partial_copulas_of, scores_of
+from copulareg.reporting.labels import copula_name
+from copulareg.reporting.plots import canvas, drawing
+
+_MOST_POINTS = 2000
+
+
+def partial_copula(state: BoostState, variable: str, ax: Any) -> Any:
+    """Draw the density with normal margins; without the training rows, no points."""
+    axes, number = effects_of(state).axes, find_effect(state, variable)
+    if number >= len(axes):
+        raise ValueError(f"A partial copula belongs to one variable, and {variable!r} is a pair.")
+    axis = axes[number]
+    copula = partial_copulas_of(state).copulas[axis.name]
+    response = f"{canvas.label(state.design.response_name, 28)} given the others\n(normal score)"
+    if axis.has_free_levels:
+        own, codes, weights = scores_of(state, number)
+        present, codes = np.unique(codes, return_inverse=True)
+        means = np.bincount(codes, weights * own) / np.bincount(codes, weights)
+        names = np.array([*axis.labels(axis.knots), "(missing)"], dtype=object)[present]
+        ax = drawing.levels(ax, list(names), means, ordered=False)
+        ax.axvline(0, **canvas.ZERO_LINE)
+        ax.set(xlabel=f"Mean of {response}", ylabel=canvas.wrapped(axis.name, 36))
+        title = f"level scores, AIC {copula.aic:.1f}"
+    else:
+        ax = canvas.axes(ax, 5.6, 5.6)
+        if state.has_data:
+            own, scores, _ = scores_of(state, number)
+            rows = canvas.thinned(len(own), _MOST_POINTS)
+            style = {"color": canvas.GREY, "alpha": 0.35, "markersize": 3, "markeredgewidth": 0}
+            ax.plot(scores[rows], own[rows], "o", rasterized=True, **style)
+        drawing.contours(ax, lambda v, u: copula.density(u, v))
+        ax.set(xlabel=f"{canvas.label(axis.name, 28)} given the others\n(normal score)")
+        ax.set(ylabel=response)
+        title = f"{copula_name(copula)}, τ = {copula.tau:z.2f}, AIC {copula.aic:.1f}"
+    ax.set_title("no dependence found" if copula.family == "indep" else title, fontsize=10)
+    return canvas.figure_of(ax)
