@@ -20,7 +20,7 @@ print(res.summary())
 
 res.bootstrap(100)
 print(res.get_margeff().summary())
-print(res.interaction_strength().head(3))
+print(res.effect_table())
 
 logistic = smf.glm(formula, women, family=sm.families.Binomial()).fit()
 print(compare({"copula boosting": res, "logistic": logistic}).T)
