@@ -10,6 +10,7 @@ import numpy as np
 from copulareg._parallel import worker_count
 from copulareg._progress import progress_bar
 from copulareg._typing import Array, Json
+from copulareg.boosting.compaction import Compaction
 from copulareg.boosting.constraints import UNCONSTRAINED, Constraints, Rule
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
@@ -47,6 +48,8 @@ class Fit:
         Whether the curve was still improving at ``controls.max_components``.
     constraints : Constraints
         What its vines were allowed to hold. Only fitting needs them, so `to_dict` omits them.
+    compaction : Compaction or None
+        How it was made, if it is a compact model.
     """
 
     ensemble: Ensemble
@@ -58,6 +61,7 @@ class Fit:
     folds: tuple[Fold, ...] = ()
     capped: bool = False
     constraints: Constraints = UNCONSTRAINED
+    compaction: Compaction | None = None
 
     def truncate(self, n_components: int) -> "Fit":
         """Return the fit with its first components only."""
@@ -81,6 +85,7 @@ class Fit:
             "curve": None if self.curve is None else self.curve.values.tolist(),
             "capped": self.capped,
             "ensemble": self.ensemble.to_dict(),
+            "compaction": self.compaction and self.compaction.to_dict(),
         }
 
     @classmethod
@@ -91,7 +96,10 @@ class Fit:
             curve = Curve(controls.stopping, controls.criterion, np.array(stored["curve"], float))
         ensemble = ENSEMBLES[controls.method].from_dict(stored["ensemble"])
         df = np.array(stored["df"], dtype=float)
-        return cls(ensemble, controls, loss, df, curve, capped=bool(stored["capped"]))
+        made = Compaction.from_dict(stored["compaction"]) if stored.get("compaction") else None
+        return cls(
+            ensemble, controls, loss, df, curve, capped=bool(stored["capped"]), compaction=made
+        )
 
 
 def fit(
@@ -126,7 +134,7 @@ def fit(
     if controls.n_components is None:
         with progress_bar(progress, "Choosing the size", None, "components") as bar:
             if controls.stopping == "cv":
-                splits = _splits(cv, sample, origin, loss, controls.seed)
+                splits = splits_of(cv, sample, origin, loss, controls.seed)
                 runs = [
                     start_run(train, test, stream)
                     for stream, (train, test) in enumerate(splits, FIRST_FOLD_STREAM)
@@ -136,7 +144,7 @@ def fit(
                     Fold(*split, run.ensemble().truncate(curve.best))
                     for split, run in zip(splits, runs, strict=True)
                 )
-                held_out = _out_of_fold(sample, folds, origin, n_given)
+                held_out = out_of_fold(sample, folds, origin, n_given)
             else:
                 (main,), curve, capped = search([main], controls, 1, bar)
         size = curve.best
@@ -170,7 +178,7 @@ def _run_starter(
     return partial(NewtonRun, NewtonProblem.prepare(sample, n_training, loss, controls, rule))
 
 
-def _splits(
+def splits_of(
     cv: int | Sequence[Split], pieces: Sample, origin: Array, loss: Loss, seed: int
 ) -> Sequence[Split]:
     """Deal out the pieces, or let each follow its row through the caller's splits."""
@@ -182,7 +190,7 @@ def _splits(
     ]
 
 
-def _out_of_fold(pieces: Sample, folds: Sequence[Fold], origin: Array, n: int) -> Array:
+def out_of_fold(pieces: Sample, folds: Sequence[Fold], origin: Array, n: int) -> Array:
     """Average each of the `n` original rows' predictions from the folds tested on it."""
     etas = [pieces.offset[fold.test] + fold.ensemble.predict(pieces.x[fold.test]) for fold in folds]
     return average_by_row([origin[fold.test] for fold in folds], etas, n)

@@ -117,6 +117,77 @@ SPREAD_GROWTH = 1.2
 # In the loss's link units; further out, the curvature says little.
 LONGEST_STEP = 2.0
 
+# The compact model: its size.
+
+COMPACT_MOST_VINES = 20
+# It is about as good as the full model if its held-out deviance is within this share of that
+# model's, and within this share of what that model gains; or, up to twice that, within a standard
+# error. The size is chosen on a sketch, so the finished model is judged a little more leniently.
+COMPACT_CLOSE = 0.015
+COMPACT_CLOSE_IN_GAIN = 0.05
+COMPACT_LENIENCE = 1.5
+
+# The compact model: what it learns from.
+
+COMPACT_MOST_ROWS = WINDOW_ROWS
+COMPACT_MOST_COLUMNS = 48
+# A table of fewer rows is filled up with crossings of neighbouring rows, so that the vines follow
+# the full model between the data too.
+COMPACT_FEW_ROWS = 1200
+COMPACT_FILLED_ROWS = 2000
+COMPACT_MOST_CROSSINGS = 8
+COMPACT_NEIGHBOURS = 40
+# A share of the mean curvature that is added to each row's.
+COMPACT_FLOOR = 0.3
+# The target moves this far from the full model towards the responses, which undoes some of its
+# shrinkage; a residual counts up to so many standard deviations.
+COMPACT_LEAN = 0.4
+COMPACT_WILDEST = 4.0
+
+# The compact model: the search.
+
+COMPACT_BINS = 40
+# The correlations with S at which a tabulated copula's curve is on offer.
+COMPACT_LEVELS = (0.16, 0.45, 0.68, 0.86)
+# Thresholds as (number of places, width); bands by their possible ends, and softness to length.
+COMPACT_THRESHOLDS = ((39, 0.05), (14, 0.22), (10, 0.55))
+COMPACT_BAND_ENDS = 7
+COMPACT_BAND_WIDTH = 0.25
+# What a parameter must gain for the target, which has little noise; and, in parameters, what it
+# costs not to be a straight line.
+COMPACT_CHARGE = 0.3
+COMPACT_CHOICE_PENALTY = 0.3
+COMPACT_RIDGE = 0.3  # in rows
+# So many plain and varying edges get their exact gains; so many columns may start a pure product.
+COMPACT_SHORTLISTS = (5, 14)
+COMPACT_N_SEEDS = 4
+# A gain is divided by this power of the places that it takes in the vines.
+COMPACT_CROWDING = 0.3
+# Curves are chosen again whenever the plan has grown by this factor.
+COMPACT_REVISE_GROWTH = 1.3
+# A smaller fall in the misfit, as a share of it, ends a search or an estimation.
+COMPACT_SETTLED = 0.01
+# Full vines overflow by this share so many times, and so many weak edges compete to go.
+COMPACT_OVERFLOW = 0.3
+COMPACT_EXCHANGES = 2
+COMPACT_WEAK = 12
+
+# The compact model: its vines.
+
+# The largest correlation that a vine ignores by choice, and the chi-square above which straight
+# lines get Gaussian edges between their covariates.
+COMPACT_STRAIN = 0.2
+COMPACT_JOIN = 10.0
+# The spread of S grows by this factor until each strength, and so many standard deviations of
+# its variation, are within the limits.
+COMPACT_SPREAD_GROWTH = 1.08
+COMPACT_SWING = 2.5
+COMPACT_STRONGEST = 0.995
+COMPACT_STRONGEST_TABULATED = 0.88
+# Gauss-Newton steps, and the chi-square that moving a threshold by its width costs in one.
+COMPACT_STEPS = 8
+COMPACT_HOLD = 0.5
+
 
 class Tuning(NamedTuple):
     """The Newton method's settings that change from one component to the next.

@@ -52,6 +52,8 @@ class Component:
     term : str
         The formula terms that they come from, joined by ``" * "``.
     weight, shift : float
+    drop_gain : float or None
+        In a compact model, the log-likelihood that is lost without it, after refitting.
     """
 
     number: int
@@ -59,6 +61,7 @@ class Component:
     term: str
     weight: float
     shift: float
+    drop_gain: float | None
     _owner: "Components" = field(compare=False, repr=False)
 
     @property
@@ -91,9 +94,14 @@ class Components(Sequence[Component]):
     """The components in order; each is made only when it is asked for, as there are thousands."""
 
     def __init__(
-        self, fitted: Sequence[ensemble.WeightedVine], design: Design, trace: Callable[[], Trace]
+        self,
+        fitted: Sequence[ensemble.WeightedVine],
+        design: Design,
+        trace: Callable[[], Trace],
+        drop_gains: Sequence[float] | None,
     ) -> None:
         self._fitted, self._design, self.trace = fitted, design, trace
+        self._drop_gains = drop_gains
 
     def __len__(self) -> int:
         return len(self._fitted)
@@ -112,6 +120,7 @@ class Components(Sequence[Component]):
             term=term_label(self._term(fitted)),
             weight=fitted.weight,
             shift=fitted.shift,
+            drop_gain=None if self._drop_gains is None else self._drop_gains[chosen],
             _owner=self,
         )
 

@@ -11,9 +11,15 @@ from copulareg.fitted.components import Components, PairCopula, term_label
 from copulareg.fitted.state import BoostState, Finding
 from copulareg.sample import some_of
 
+
+def _find_trace(state: BoostState) -> Trace:
+    found, made = trace(state.fit.ensemble, state.sample, state.loss), state.fit.compaction
+    return found if made is None else Trace(found.llf, [vine.edge_gains for vine in made.vines])
+
+
 trace_of = Finding(
     "trace",
-    lambda state: trace(state.fit.ensemble, state.sample, state.loss),
+    _find_trace,
     asdict,
     lambda stored: Trace(np.array(stored["llf"], dtype=float), stored["edge_gains"]),
 )
@@ -49,7 +55,9 @@ leading_steps = Finding(
 
 def components_of(state: BoostState) -> Components:
     """Return the components under the user's names."""
-    return Components(state.fit.ensemble.components, state.design, partial(trace_of, state))
+    made, fitted = state.fit.compaction, state.fit.ensemble.components
+    drop_gains = None if made is None else [vine.drop_gain for vine in made.vines]
+    return Components(fitted, state.design, partial(trace_of, state), drop_gains)
 
 
 def component_table(state: BoostState) -> pd.DataFrame:
@@ -62,6 +70,8 @@ def component_table(state: BoostState) -> pd.DataFrame:
         "gain": np.diff(llf),
         "llf": llf[1:],
     }
+    if state.fit.compaction is not None:
+        columns["drop_gain"] = [component.drop_gain for component in components]
     return pd.DataFrame(columns, pd.RangeIndex(1, len(llf), name="component"))
 
 

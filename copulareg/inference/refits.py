@@ -11,7 +11,8 @@ from scipy.special import stdtrit
 from copulareg._keywords import check_count
 from copulareg._parallel import run_jobs
 from copulareg._typing import Array
-from copulareg.boosting.fit import Fit, refit
+from copulareg.boosting.compact.fit import refit
+from copulareg.boosting.fit import Fit
 from copulareg.fitted.state import BoostState
 from copulareg.inference.predictor import Corrected, Standardiser, correct
 from copulareg.inference.resampling import Resampler

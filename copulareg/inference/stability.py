@@ -9,7 +9,8 @@ import pandas as pd
 
 from copulareg._keywords import check_choice, check_count
 from copulareg._parallel import run_jobs
-from copulareg.boosting.fit import Fit, refit
+from copulareg.boosting.compact.fit import refit
+from copulareg.boosting.fit import Fit
 from copulareg.fitted import steps
 from copulareg.fitted.state import BoostState
 from copulareg.inference.refits import resampler_of

@@ -12,7 +12,8 @@ import pandas as pd
 from copulareg._keywords import checked_keywords
 from copulareg._parallel import run_jobs
 from copulareg._typing import Array
-from copulareg.boosting.fit import Fit, refit
+from copulareg.boosting.compact.fit import refit
+from copulareg.boosting.fit import Fit
 from copulareg.boosting.folds import average_by_row, deal_folds
 from copulareg.exceptions import DataError
 from copulareg.fitted.measures import information_criteria, measure

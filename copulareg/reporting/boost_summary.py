@@ -111,7 +111,7 @@ def _effects(state: BoostState) -> tuple[_Part, list[str]]:
         rows.append([_label(effects, str(name)), shape, percent(row.share), *held_out])
     notes = []
     if tested:
-        source = "CV" if state.fit.controls.stopping == "cv" else "held-out"
+        source = "CV" if measures_of(state).held_out else "held-out"
         headers = ["supported effects", "shape", "share", f"{source} gain", "std err"]
         part = _Part(headers, rows, "llrrr", "Also supported")
         notes += _named("Not supported", _with_shares(table[is_main & ~shown]))

@@ -92,7 +92,7 @@ def bin_scores(
     levels = (even + (1 - np.cos(np.pi * even)) / 2) / 2 - 1e-9  # finer in the tails
     codes, columns = np.empty((scores.shape[1], p), dtype=np.uint8), []
     for j in range(p):
-        cuts, gaps = _cuts(own[j, seen], levels)
+        cuts, gaps = cuts_between(own[j, seen], levels)
         codes[:, j] = code = np.searchsorted(cuts, own[j])
         counts = np.maximum(np.bincount(code[seen]), 1)
         means = [np.bincount(code[seen], row[seen]) / counts for row in (own[j], standard[j])]
@@ -119,7 +119,7 @@ def bin_scores(
     ]
     penalties = np.full(p + 1, NEVER)
     if both_margins:
-        penalties[:p] = [_tail_penalty(row[seen]) for row in standard]
+        penalties[:p] = [tail_penalty(row[seen]) for row in standard]
     return codes, Bins(
         starts, sizes, centres, cuts, gaps, offers, np.array(curves, np.float32), penalties
     )
@@ -131,14 +131,14 @@ def _bin_count(n_rows: int) -> int:
     return min(max(wanted, tuning.FEWEST_BINS), most)
 
 
-def _tail_penalty(standardised: Array) -> float:
+def tail_penalty(standardised: Array) -> float:
     """Favour a straight line, unless a heavy tail makes it rest on few rows and reach far."""
     squares = standardised.astype(float) ** 2
     kurtosis = (squares**2).mean() / max(squares.mean() ** 2, 1e-12)
     return tuning.KURTOSIS_PENALTY * np.log(max(kurtosis / 3, 1)) - tuning.LINE_HEAD_START
 
 
-def _cuts(scores: Array, levels: Array) -> tuple[Array, Array]:
+def cuts_between(scores: Array, levels: Array) -> tuple[Array, Array]:
     """Cut between distinct scores: all of them, or those nearest the quantile levels."""
     values, counts = np.unique(scores, return_counts=True)
     below = np.arange(len(values) - 1)

@@ -16,6 +16,7 @@ from copulareg.fitted.components import Components
 from copulareg.fitted.measures import Measures, criteria, measures_of
 from copulareg.fitted.residuals import residuals
 from copulareg.fitted.state import BoostState
+from copulareg.inference.compact import check_not_compact, compacted
 from copulareg.inference.dependence import partial_dependence
 from copulareg.inference.effects.findings import effect_values, effects_of
 from copulareg.inference.interaction import interaction_strength
@@ -164,6 +165,26 @@ class CopulaBoostResults(Pickled):
             independence. Unordered levels have no tau.
         """
         return partial_copulas_of(self._state).table()
+
+    @checked_keywords
+    def compact(self, n_components: int | None = None) -> Self:
+        """Return a few vines at full strength that stand in for this model, and can be printed.
+
+        The vines are estimated together, and every edge of the response has a negative AIC. The
+        same is done in each fold, to measure what it costs. These results are unchanged.
+
+        Parameters
+        ----------
+        n_components : int, optional
+            The most vines; there are fewer if no further edge earns its parameters. By default
+            the smallest model that is about as good as this one, of up to 20 vines.
+
+        Returns
+        -------
+        CopulaBoostResults
+            Its summary prints the whole model, and `plot_vines` draws it.
+        """
+        return type(self)(compacted(self._state, n_components))
 
     # Predictions
 
@@ -441,12 +462,14 @@ class CopulaBoostResults(Pickled):
 
     def truncate(self, n_components: int) -> Self:
         """Return new results with only the first components; these results are unchanged."""
+        check_not_compact(self._state, "truncate")
         size = prediction.checked_size(self._state, n_components)
         return type(self)(self._state.with_fit(self._state.fit.truncate(size)))
 
     @checked_keywords
     def extend(self, n_more: int, progress: Any = "auto") -> Self:
         """Return new results with `n_more` further components; these results are unchanged."""
+        check_not_compact(self._state, "extend")
         check_count("n_more", n_more, 0)
         state = self._state
         return type(self)(state.with_fit(extend(state.fit, state.sample, int(n_more), progress)))

@@ -44,8 +44,8 @@ THRESHOLD = -1  # and band; these have no position, as their limits are free
 
 SCORE_LIMIT = 4.0
 N_SCORES = 257
-MAX_STRENGTH = 0.32
-N_STRENGTHS = 17
+MAX_STRENGTH = 0.9
+N_STRENGTHS = 46
 _REFERENCE_STRENGTH = 5
 
 

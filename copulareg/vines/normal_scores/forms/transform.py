@@ -14,7 +14,7 @@ class Transform(NamedTuple):
     Attributes
     ----------
     name : str
-        One word, for the tables' `form`. The summary abbreviates it to its first letter.
+        One word, for the tables' `form`.
     apply : callable
         The map, of an array of uniforms and one setting.
     parameter : str

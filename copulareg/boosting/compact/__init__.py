@@ -1,0 +1,1 @@
+"""A few vines at full strength that stand in for a whole ensemble."""

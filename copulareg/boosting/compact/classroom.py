@@ -1,0 +1,96 @@
+"""The rows on which a full model, or a fold's, teaches a compact one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.boosting import tuning
+from copulareg.boosting.compact.catalogue import Catalogue
+from copulareg.boosting.compact.sketch import Lesson
+from copulareg.boosting.constraints import Rule
+from copulareg.boosting.ensemble import Ensemble
+from copulareg.boosting.fit import Fit
+from copulareg.margins.scores import ScoreMargins, by_margin
+from copulareg.sample import Sample, some_of
+
+
+class Classroom:
+    """Training rows and, for a small table, made-up ones that show the model between them.
+
+    Attributes
+    ----------
+    pieces : ndarray
+        The training pieces in use, which are a sample of a large table. They come first among
+        the catalogue's rows.
+    """
+
+    def __init__(self, fitted: Fit, pieces: Sample, rule: Rule) -> None:
+        self.loss, self.pieces = (
+            fitted.loss,
+            some_of(np.arange(len(pieces)), tuning.COMPACT_MOST_ROWS),
+        )
+        self.sample = real = pieces.take(self.pieces)
+        tail = min(tuning.TAIL_ROWS / pieces.freq_weights.sum(), tuning.LARGEST_TAIL)
+        self.margins = ScoreMargins.fit(
+            pieces.x, real.discrete, pieces.freq_weights, fitted.controls.margins, tail
+        )
+        self.columns = columns = leading_columns(fitted.ensemble)[: tuning.COMPACT_MOST_COLUMNS]
+        self._parents, made_up = _crossings(
+            real, by_margin(self.margins.transform(real.x, columns))[0][columns]
+        )
+        self._rows = real.followed_by(made_up)
+        scores = self.margins.transform(self._rows.x, columns)
+        self.catalogue = Catalogue(scores, ~real.discrete, np.sort(columns), rule, fitted.controls)
+
+    def places(self, pieces: Array) -> Array:
+        """Return the positions of those of some pieces that are in use."""
+        return np.flatnonzero(np.isin(self.pieces, pieces))
+
+    def lesson(self, teacher: Ensemble, real: Array, scale: float) -> Lesson:
+        """Return what a model teaches in its own training rows, and those made up from them."""
+        made_up = len(self.sample) + np.flatnonzero(np.isin(self._parents, real).all(axis=1))
+        rows = np.concatenate([real, made_up])
+        sample, is_real = self._rows.take(rows), np.arange(len(rows)) < len(real)
+        predictor = teacher.predict(sample.x)
+        gradient, curvature = self.loss.derivatives(sample, predictor + sample.offset)
+        gradient, curvature = gradient * is_real / scale, curvature / scale
+        # A row that the full model is sure of still matters if the compact one gets it wrong.
+        floor = tuning.COMPACT_FLOOR * sample.weights * curvature.sum() / sample.weights.sum()
+        information, crowding = curvature + floor, curvature.sum() / curvature[is_real].sum()
+        # The target leans towards the responses, less for wild ones and under overdispersion.
+        residuals = gradient / np.sqrt(information)
+        dispersion = max(np.sum(gradient**2 / sample.freq_weights) / curvature[is_real].sum(), 1.0)
+        limit = tuning.COMPACT_WILDEST * residuals[is_real].std()
+        pull = (
+            tuning.COMPACT_LEAN
+            / dispersion
+            * np.clip(residuals, -limit, limit)
+            * np.sqrt(information)
+        )
+        information /= crowding
+        size = float(sample.freq_weights[is_real].sum())
+        return Lesson(rows, predictor + pull / information, information, gradient - pull, size)
+
+
+def leading_columns(ensemble: Ensemble) -> Array:
+    """Return the columns that an ensemble uses, those of the most components first."""
+    used, counts = np.unique(ensemble.covariates(), return_counts=True)
+    return used[used >= 0][np.argsort(-counts[used >= 0], kind="stable")]
+
+
+def _crossings(sample: Sample, scores: Array) -> tuple[Array, Sample]:
+    """Make up rows that take each variable from a row or from one near it; return both parents."""
+    n, rng = len(sample), np.random.default_rng(0)
+    count = min(tuning.COMPACT_FILLED_ROWS - n, tuning.COMPACT_MOST_CROSSINGS * n)
+    if not 2 < n < tuning.COMPACT_FEW_ROWS or not len(scores):
+        return np.zeros((0, 2), dtype=int), sample.take(np.arange(0))
+    n_near = min(tuning.COMPACT_NEIGHBOURS, n - 1)
+    distances = (scores**2).sum(axis=0) - 2 * scores.T @ scores
+    near = np.argpartition(distances, n_near, axis=1)[:, :n_near]
+    first = rng.permutation(n)[np.arange(count) % n]
+    second = near[first, rng.integers(n_near, size=count)]
+    variables = [own[0] for own in sample.variables.of_column]
+    from_first = (rng.random((count, max(variables) + 1)) < 0.5)[:, variables]
+    x = np.where(from_first, sample.x[first], sample.x[second])
+    return np.column_stack([first, second]), replace(sample.take(first), x=x)

@@ -1,0 +1,197 @@
+"""From a fit to its compact model, with the same done in every fold to measure what it costs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.boosting import fit as boosting
+from copulareg.boosting import tuning
+from copulareg.boosting.compact.chains import Chain
+from copulareg.boosting.compact.classroom import Classroom
+from copulareg.boosting.compact.limits import Limits
+from copulareg.boosting.compact.student import Student
+from copulareg.boosting.compaction import Compaction
+from copulareg.boosting.controls import Controls
+from copulareg.boosting.ensemble import Ensemble
+from copulareg.boosting.fit import Fit
+from copulareg.boosting.folds import Fold, Split
+from copulareg.boosting.pieces import in_pieces
+from copulareg.losses import Loss
+from copulareg.sample import Sample
+
+_UNLIMITED = 10**6
+_KEPT_CURVES = 100
+
+
+class _Exam(NamedTuple):
+    """A student with its teacher, and rows that neither has seen."""
+
+    student: Student
+    teacher: Ensemble
+    sample: Sample
+
+
+def compact(
+    fitted: Fit,
+    sample: Sample,
+    n_vines: int | None,
+    cv: int | Sequence[Split] = 5,
+    validation: Sample | None = None,
+) -> Fit:
+    """Return the compact model. `cv` serves a fit that has neither folds nor `validation` rows."""
+    loss, (pieces, origin) = fitted.loss, in_pieces(sample, fitted.loss.is_binomial)
+    folds = fitted.folds
+    if validation is None and not folds:
+        splits = boosting.splits_of(cv, pieces, origin, loss, fitted.controls.seed)
+        refits = (
+            boosting.refit(fitted, pieces.take(train), fitted.controls.seed) for train, _ in splits
+        )
+        folds = tuple(Fold(*split, one.ensemble) for split, one in zip(splits, refits, strict=True))
+    room, limits, main = _open(fitted, pieces, n_vines or tuning.COMPACT_MOST_VINES)
+    if validation is not None:
+        exams = [_Exam(main, fitted.ensemble, validation)]
+    else:
+        scale = _scale(fitted, pieces)
+        exams = [
+            _Exam(
+                Student(room, f.ensemble, room.places(f.train), scale, limits),
+                f.ensemble,
+                pieces.take(f.test),
+            )
+            for f in folds
+        ]
+    tested = _Tested(loss, exams)
+    n_edges = None if n_vines else _choose_size(room, exams, tested)
+    result = _finish(fitted, sample, room, main, limits.n_vines, n_edges)
+    if validation is not None:
+        ensembles, held_out = [result.ensemble], None
+    else:
+        ensembles = [e.student.ensemble(_plan(e.student, n_edges), n_vines is None) for e in exams]
+        folds = tuple(replace(f, ensemble=own) for f, own in zip(folds, ensembles, strict=True))
+        held_out = boosting.out_of_fold(pieces, folds, origin, len(sample))
+    etas = [own.predict(exam.sample.x) for own, exam in zip(ensembles, exams, strict=True)]
+    deviance, is_enough = tested.judge(etas, tuning.COMPACT_LENIENCE)
+    verdict = "enough" if is_enough else "full" if main.search.is_full else "exhausted"
+    assert result.compaction is not None
+    record = replace(
+        result.compaction, deviance=deviance, full_deviance=tested.full, verdict=verdict
+    )
+    return replace(result, held_out=held_out, folds=folds, compaction=record)
+
+
+def refit(fitted: Fit, sample: Sample, seed: int) -> Fit:
+    """Fit other rows as a fit was made, at its size: for a compact one, both of its stages."""
+    if (made := fitted.compaction) is None:
+        return boosting.refit(fitted, sample, seed)
+    controls = replace(made.source, seed=seed)
+    full = boosting.fit(
+        sample, fitted.loss, controls, constraints=fitted.constraints, progress=False
+    )
+    room, _, student = _open(full, in_pieces(sample, full.loss.is_binomial)[0], made.n_vines)
+    return _finish(full, sample, room, student, made.n_vines, made.n_edges)
+
+
+def _scale(fitted: Fit, pieces: Sample) -> float:
+    eta = fitted.ensemble.predict(pieces.x) + pieces.offset
+    return fitted.loss.scale(pieces, eta, float(fitted.df[-1]))
+
+
+def _open(fitted: Fit, pieces: Sample, n_vines: int) -> tuple[Classroom, Limits, Student]:
+    rule = fitted.constraints.rule(pieces.variables)
+    room, limits = (
+        Classroom(fitted, pieces, rule),
+        Limits(rule, fitted.controls.n_covariates, n_vines),
+    )
+    real = np.arange(len(room.sample))
+    return room, limits, Student(room, fitted.ensemble, real, _scale(fitted, room.sample), limits)
+
+
+def _plan(student: Student, n_edges: int | None) -> tuple[Chain, ...]:
+    return student.search.plan_of(_UNLIMITED if n_edges is None else n_edges)
+
+
+def _finish(
+    fitted: Fit,
+    sample: Sample,
+    room: Classroom,
+    student: Student,
+    n_vines: int,
+    n_edges: int | None,
+) -> Fit:
+    ensemble, records = student.proven(_plan(student, n_edges), n_edges is not None)
+    is_sampled = len(room.sample) == tuning.COMPACT_MOST_ROWS
+    if is_sampled:  # the intercepts are those of all the rows
+        start = fitted.loss.start(sample)
+        ensemble = replace(ensemble, start=start)
+        eta = ensemble.predict(sample.x) + sample.offset
+        ensemble.shifts[:1] += fitted.loss.best_shift(sample, eta)
+    source = replace(fitted.controls, n_components=len(fitted.ensemble))
+    record = Compaction(source, n_vines, n_edges, records, is_sampled * tuning.COMPACT_MOST_ROWS)
+    counts = [
+        sum(len(e.parameters) for e in one.edges() if e.loglik is None)
+        for one in ensemble.components
+    ]
+    controls = Controls(
+        n_components=len(ensemble),
+        n_covariates=source.n_covariates,
+        copulas=source.copulas,
+        margins=source.margins,
+        seed=source.seed,
+    )
+    df = 1.0 + np.cumsum([0, *counts])
+    return Fit(
+        ensemble, controls, fitted.loss, df, constraints=fitted.constraints, compaction=record
+    )
+
+
+class _Tested:
+    """The held-out rows of all the exams, and how the full models did in them."""
+
+    def __init__(self, loss: Loss, exams: list[_Exam]) -> None:
+        self._loss, self._samples = loss, [exam.sample for exam in exams]
+        self._weight = sum(float(sample.weights.sum()) for sample in self._samples)
+        self._full = self._by_row([exam.teacher.predict(exam.sample.x) for exam in exams])
+        self.full = float(self._full.sum())
+        null = self._by_row([np.full(len(e.sample), e.teacher.start) for e in exams]).sum()
+        self.tolerance = min(
+            tuning.COMPACT_CLOSE * self.full,
+            tuning.COMPACT_CLOSE_IN_GAIN * max(null - self.full, 0),
+        )
+
+    def _by_row(self, etas: list[Array]) -> Array:
+        both = zip(self._samples, etas, strict=True)
+        return (
+            np.concatenate([self._loss.row_deviances(s, eta + s.offset) for s, eta in both])
+            / self._weight
+        )
+
+    def judge(self, etas: list[Array], lenience: float = 1.0) -> tuple[float, bool]:
+        """Return the mean deviance, and whether it is about that of the full models."""
+        excess = self._by_row(etas) - self._full
+        error = min(excess.std() * np.sqrt(len(excess)), 2 * self.tolerance)
+        return self.full + float(excess.sum()), bool(
+            excess.sum() <= lenience * max(self.tolerance, error)
+        )
+
+
+def _choose_size(room: Classroom, exams: list[_Exam], tested: _Tested) -> int:
+    """Return the fewest edges that are about as good as the full model, or as the best plan."""
+    scores = (room.margins.transform(exam.sample.x, room.columns) for exam in exams)
+    readers = [lru_cache(_KEPT_CURVES)(partial(room.catalogue.at, own)) for own in scores]
+    deviances: list[float] = []
+    while True:
+        n_edges = len(deviances)
+        sketches = [exam.student.search.grow_to(n_edges) for exam in exams]
+        deviance, is_enough = tested.judge(
+            [own.predict(at) for own, at in zip(sketches, readers, strict=True)]
+        )
+        deviances.append(deviance)
+        if is_enough:
+            return n_edges
+        if all(exam.student.search.is_done for exam in exams):
+            near = int(np.argmax(deviances <= min(deviances) + np.float64(tested.tolerance) / 4))
+            return _UNLIMITED if near == n_edges else near

@@ -1,0 +1,171 @@
+"""Every curve of the catalogue tried at once, from sums by bin."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from copulareg._typing import Array
+from copulareg.boosting import tuning
+from copulareg.boosting.compact.chains import Part, Term, product_term
+from copulareg.boosting.compact.sketch import Sketch, Terms
+from copulareg.vines.normal_scores.shapes import GAUSSIAN
+
+_SHUT = np.float32(1e30)
+
+
+class Screen:
+    """The catalogue's curves, centred and scaled in one lesson's rows.
+
+    Attributes
+    ----------
+    lines : dict
+        Each column's simplest edge.
+    """
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms, catalogue = terms, terms.catalogue
+        self._curves, self._blocks = catalogue.curves, catalogue.blocks
+        self._indicators = catalogue.indicators(terms.lesson.rows)
+        mass = self._indicators @ terms.shares
+        self._values = []
+        for block in self._blocks:
+            own = mass[block.bins].reshape(len(block.values), -1, 1)
+            centred = block.values - block.values @ own
+            self._values.append(centred / (np.sqrt(centred**2 @ own) + np.float32(1e-6)))
+        curves = self._curves
+        self._charges = np.where(curves["form"] == 0, _SHUT, catalogue.charges).astype(np.float32)
+        self._columns, self._levels = curves["column"].tolist(), curves["level"].tolist()
+        self._counts = curves["n_parameters"].astype(np.float32)
+        self._is_strong = curves["level"] > 0
+        # A curve stands for the strengths nearest to its level; a gain implies a strength.
+        middles = np.convolve(tuning.COMPACT_LEVELS, [0.5, 0.5], "valid") ** 2
+        ends = np.concatenate([[0], middles / (1 - middles) * terms.lesson.size, [np.inf]])
+        bends = curves["shape"] > GAUSSIAN
+        self._least = np.where(bends, ends[curves["level"]] * 0.8, 0)
+        self._most = np.where(bends, ends[curves["level"] + 1] * 1.25, np.inf)
+        self._homes = {
+            self._columns[own[0]]: (block, number, values[number])
+            for block, values in zip(self._blocks, self._values, strict=True)
+            for number, own in enumerate(block.curves.tolist())
+        }
+        self.lines = {j: self._part(int(b.curves[k, 0])) for j, (b, k, _) in self._homes.items()}
+        self._crossings: dict[Term, Array] = {}
+        self._sizes: dict[Term, Array] = {}
+
+    def _part(self, curve: int) -> Part:
+        return Part(self._columns[curve], curve, curve - self._levels[curve])
+
+    def _sums(self, vectors: Array, power: int = 1) -> Array:
+        """Return vectors by curves: the sum over rows of a vector times a power of the curve."""
+        by_bin = self._indicators @ np.ascontiguousarray(vectors.T)
+        sums = [
+            (values if power == 1 else values**2)
+            @ by_bin[block.bins].reshape(len(values), -1, len(vectors))
+            for block, values in zip(self._blocks, self._values, strict=True)
+        ]
+        return np.concatenate([own.reshape(-1, len(vectors)) for own in sums]).T
+
+    def _cached(self, cache: dict[Term, Array], terms: Sequence[Term], power: int) -> Array:
+        if new := [term for term in terms if term not in cache]:
+            vectors = np.array([self._terms.scaled(term) for term in new])
+            vectors *= self._terms.root if power == 1 else vectors
+            cache.update(zip(new, np.ascontiguousarray(self._sums(vectors, power)), strict=True))
+        return np.array([cache[term] for term in terms])
+
+    def shortlist(
+        self, sketch: Sketch, modulators: Sequence[Term], singles: set[int]
+    ) -> list[tuple[Part, Term]]:
+        """Return promising edges, each with the t that it would vary with, if any."""
+        if not self._blocks:
+            return []
+        terms = self._terms
+        vectors = np.array([terms.scaled(term) for term in [(), *modulators]])
+        both = np.concatenate([vectors * residuals for residuals in sketch.residuals])
+        aimed, seen = self._sums(both).reshape(2, len(vectors), -1)
+        crossings = self._cached(self._crossings, list(sketch.places), 1)
+        shared = np.einsum("ij,ij->j", crossings, sketch.inverse.astype(np.float32) @ crossings)
+        seen[0] -= sketch.coefficients[1].astype(np.float32) @ crossings
+        # Bins blur a curve, so some of it always seems new.
+        sizes = np.maximum(terms.total - shared, 0)[None] + np.float32(0.02 * terms.total)
+        if modulators:
+            sizes = np.concatenate([sizes, self._cached(self._sizes, modulators, 2) + terms.ridge])
+        slopes = aimed / sizes
+        gains = slopes * aimed
+        earned = 2 * slopes * seen - gains
+        fitting = (self._least <= gains[0]) & (gains[0] <= self._most)
+        # A varying edge has its own effect too, and one in the plan is paid for already.
+        paid = [curve - self._levels[curve] for curve in singles]
+        gains[0] -= self._charges
+        earned[0] -= 2 * self._counts
+        gains[0, paid] = earned[0, paid] = 0
+        gains[1:] += np.where(self._is_strong, -_SHUT, gains[0])
+        earned[1:] += earned[0] - 2
+        gains[0, ~fitting] = -_SHUT
+        gains += np.minimum(earned, 0)  # the response must pay for the parameters too
+        best = np.concatenate(
+            [
+                gains[:, b.curves[0, 0] : b.curves[-1, -1] + 1]
+                .reshape(-1, *b.curves.shape)
+                .argmax(2)
+                + b.curves[:, 0]
+                for b in self._blocks
+            ],
+            axis=1,
+        )
+        leading = np.take_along_axis(gains, best, axis=1)
+        columns = self._curves["column"][best[0]]
+        for row, term in enumerate(modulators, 1):
+            for curve in term:
+                leading[row, columns == self._columns[curve]] = -_SHUT
+        single = {curve - self._levels[curve]: curve for curve in singles}
+        found = []
+        for rows, size in zip((slice(1), slice(1, None)), tuning.COMPACT_SHORTLISTS, strict=True):
+            values = leading[rows].ravel()
+            top = np.argsort(-values)[:size]
+            for place in top[values[top] > -1e20].tolist():
+                row, at = divmod(place, best.shape[1])
+                curve = int(best[rows][row, at])
+                t = modulators[row] if rows.start else ()
+                found.append((self._part(single.get(curve, curve) if t else curve), t))
+        return found
+
+    def gains(self, sketch: Sketch, edges: Sequence[tuple[Part, Term]]) -> Array:
+        """Return the chi-squares that each edge gains for the target and for the response."""
+        terms, none = self._terms, np.zeros(len(self._terms.root), dtype=np.float32)
+        mains = np.array([terms.scaled((part.curve,)) for part, _ in edges])
+        products = np.array(
+            [terms.scaled(product_term(*edge)) if edge[1] else none for edge in edges]
+        )
+        first, second = ((own @ sketch.design.T).astype(float) for own in (mains, products))
+        on_first, on_second = first @ sketch.inverse, second @ sketch.inverse
+
+        def left(a: Array, b: Array, on_a: Array, with_b: Array) -> Array:
+            return np.einsum("ij,ij->i", a, b) - np.einsum("ij,ij->i", on_a, with_b)
+
+        floor = terms.ridge + 1e-4 * terms.total
+        s11 = np.maximum(left(mains, mains, on_first, first), 0) + floor
+        slope = left(mains, products, on_first, second) / s11
+        s22 = np.maximum(left(products, products, on_second, second) - slope**2 * s11, 0) + floor
+        r1, r2 = (sketch.residuals @ own.T for own in (mains, products))
+        r1[1] -= first @ sketch.coefficients[1]
+        r2[1] -= second @ sketch.coefficients[1]
+        r2 -= slope * r1
+        gain, crossed = r1[0] * r1 / s11 + r2[0] * r2 / s22
+        return np.column_stack([gain, 2 * crossed - gain])
+
+    def revised(self, sketch: Sketch, part: Part) -> Part:
+        """Return the column's curve that best takes an edge's place, in its products too."""
+        terms, (block, number, values) = self._terms, self._homes[part.column]
+        reach = sketch.coefficient((part.curve,)) * terms.root
+        for term in sketch.places:
+            if len(term) > 1 and part.weak in term:
+                others = tuple(curve for curve in term if curve != part.weak)
+                reach = reach + np.float32(sketch.coefficient(term)) * terms.scaled(others)
+        n_bins, codes = values.shape[1], terms.catalogue.codes[part.column][terms.lesson.rows]
+        aim = sketch.residuals[0] + reach * terms.values((part.curve,))
+        weights, sums = (np.bincount(codes, own, n_bins) for own in (reach * reach, reach * aim))
+        centred = values - (values @ weights / (weights.sum() + 1e-30))[:, None]
+        gains = (centred @ sums) ** 2 / (centred**2 @ weights + 1e-30)
+        own, size = block.curves[number], terms.total * sketch.coefficient((part.curve,)) ** 2
+        fitting = (self._least[own] <= size) & (size <= self._most[own])
+        return self._part(int(own[np.where(fitting, gains - self._charges[own], -_SHUT).argmax()]))

@@ -1,0 +1,175 @@
+"""The search for a plan: add the best edge, drop those that no longer pay, and revise the rest."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from copulareg.boosting import tuning
+from copulareg.boosting.compact.chains import (
+    Chain,
+    Follows,
+    Part,
+    Term,
+    modulators,
+    terms_of,
+    tidied,
+    without,
+)
+from copulareg.boosting.compact.limits import Limits
+from copulareg.boosting.compact.screen import Screen
+from copulareg.boosting.compact.sketch import Sketch, Terms
+
+_NOTHING = 1e-3
+
+
+class _Opening(NamedTuple):
+    """A way in for a varying edge: after `stem`, which replaces a chain or is a new one."""
+
+    stem: Chain
+    follows: Follows
+    replaces: int | None
+
+
+class Search:
+    """Grows one plan. `seeds` are columns, alone or in pairs, that an edge may vary with even
+    though the plan does not have them: no single edge would start a pure product."""
+
+    def __init__(self, terms: Terms, limits: Limits, seeds: Sequence[tuple[int, ...]]) -> None:
+        self.sketch, self.is_full, self.is_done = Sketch(terms, ()), False, False
+        self._terms, self._limits, self._screen = terms, limits, Screen(terms)
+        lines = self._screen.lines
+        self._seeds = [tuple(lines[j] for j in seed) for seed in seeds if lines.keys() >= set(seed)]
+        self._counts = terms.catalogue.curves["n_parameters"].tolist()
+        self._revised_at, self._plans = 0, [self.sketch.chains]
+
+    def grow_to(self, n_edges: int) -> Sketch:
+        """Return the plan with at least so many edges, or as many as pay and fit."""
+        while self.sketch.n_edges < n_edges and not self.is_done:
+            before = self.sketch
+            self.sketch = self._with_one_more(before, within_limits=True)
+            stuck = self.sketch.cost > before.cost - _NOTHING
+            if stuck or self.sketch.n_edges > self._revised_at * tuning.COMPACT_REVISE_GROWTH:
+                self.sketch = self._revised(self.sketch)
+                self._revised_at = self.sketch.n_edges
+            if stuck and not _is_clearly_better(self.sketch, before):
+                self.is_done = True
+                trial = self.sketch
+                for _ in range(tuning.COMPACT_EXCHANGES if self.is_full else 0):
+                    trial = self._exchanged(trial)
+                    self.sketch = min(trial, self.sketch, key=lambda own: own.cost)
+            self._plans += [self.sketch.chains] * (self.sketch.n_edges + 1 - len(self._plans))
+        return self.sketch
+
+    def plan_of(self, n_edges: int) -> tuple[Chain, ...]:
+        """Return the first plan that had so many edges, with its curves revised; or the last."""
+        self.grow_to(n_edges)
+        if n_edges >= len(self._plans):
+            return self.sketch.chains
+        return self._revised(Sketch(self._terms, self._plans[n_edges])).chains
+
+    def _with_one_more(self, sketch: Sketch, within_limits: bool) -> Sketch:
+        """Add the best edge, and drop any that it makes idle."""
+        for gain, chains in self._additions(sketch):
+            if not within_limits or self._limits.admit(chains):
+                return self._pruned(Sketch(self._terms, chains), gain / 2)
+            self.is_full = True
+        return sketch
+
+    def _exchanged(self, sketch: Sketch) -> Sketch:
+        """Let full vines overflow and drop the weakest edges, since early choices crowd in."""
+        for _ in range(max(int(sketch.n_edges * tuning.COMPACT_OVERFLOW), 2)):
+            sketch = self._with_one_more(sketch, within_limits=False)
+        while not self._limits.admit(sketch.chains):
+            sketch = Sketch(self._terms, self._weakest(sketch))
+        while (longer := self._with_one_more(sketch, True)).cost < sketch.cost - _NOTHING:
+            sketch = longer
+        return self._revised(sketch)
+
+    def _weakest(self, sketch: Sketch) -> tuple[Chain, ...]:
+        """Return the plan without the edge that is worth least for the places that it frees."""
+        weak = sorted(self._removals(sketch), key=lambda one: one[0])[: tuning.COMPACT_WEAK]
+        plans = [(worth, tidied(chains)) for worth, _, chains in weak]
+        return min(plans, key=lambda one: one[0] / (sketch.n_edges - sum(map(len, one[1]))))[1]
+
+    def _openings(self, sketch: Sketch) -> dict[Term, _Opening]:
+        """Return the cheapest way to vary with each t that the plan or a seed offers."""
+        openings: dict[Term, _Opening] = {}
+        chains, room = sketch.chains, self._limits.n_covariates
+        stems: list[tuple[Chain, int | None]] = [(c, k) for k, c in enumerate(chains)]
+        stems += [
+            ((Part(*part[:3]),), None) for chain in chains if len(chain) > 1 for part in chain
+        ]
+        stems += [(seed, None) for seed in self._seeds]
+        for stem, replaces in stems:
+            if len(stem) < room and self._limits.may_hold(stem):
+                for follows in Follows if len(stem) > 1 else [Follows.CURVE]:
+                    t = modulators([*stem, Part(0, 0, 0, follows)])[-1]
+                    openings.setdefault(t, _Opening(stem, follows, replaces))
+        return openings
+
+    def _additions(self, sketch: Sketch) -> Iterator[tuple[float, tuple[Chain, ...]]]:
+        """Yield the plans with one more edge that pays, by gain for each place that they take."""
+        openings = self._openings(sketch)
+        singles = {chain[0].curve for chain in sketch.chains if len(chain) == 1}
+        offers = []
+        for part, t in self._screen.shortlist(sketch, list(openings), singles):
+            opening = openings[t] if t else _Opening((), Follows.CURVE, None)
+            chain = (*opening.stem, part._replace(follows=opening.follows, varies=bool(t)))
+            if self._limits.may_hold(chain):
+                offers.append((chain, opening.replaces, t))
+        if not offers:
+            return
+        gains = self._screen.gains(sketch, [(chain[-1], t) for chain, _, t in offers])
+        ranked = []
+        for (chain, replaces, t), (gain, earned) in zip(offers, gains.tolist(), strict=True):
+            new = [p for p in (chain if replaces is None else chain[-1:]) if p.curve not in singles]
+            k = sum(self._counts[part.curve] for part in new) + bool(t)
+            net = gain - tuning.COMPACT_CHARGE * bool(t)
+            net -= sum(self._terms.catalogue.charges[part.curve] for part in new)
+            if net > 0 and earned > 2 * k:
+                ranked.append((net / max(len(new), 1) ** tuning.COMPACT_CROWDING, chain, replaces))
+        for gain, chain, replaces in sorted(ranked, key=lambda one: -one[0]):
+            others = [own for k, own in enumerate(sketch.chains) if k != replaces]
+            yield gain, tidied([*others, chain])
+
+    def _removals(self, sketch: Sketch) -> Iterator[tuple[float, float, tuple[Chain, ...]]]:
+        """Yield each edge's net worth to the target and to the response, and the plan without."""
+        counts = Counter(sketch.held)
+        for number, chain in enumerate(sketch.chains):
+            for place, part in enumerate(chain):
+                left = without(chain, place)
+                lost = Counter(terms_of(chain))
+                lost.subtract(terms_of(left))
+                gain, earned = sketch.losses([t for t, n in lost.items() if n == counts[t]])
+                k = self._counts[part.curve] + part.varies
+                others = (*sketch.chains[:number], left, *sketch.chains[number + 1 :])
+                yield gain - self._terms.charge(part), earned - 2 * k, others
+
+    def _pruned(self, sketch: Sketch, least: float) -> Sketch:
+        """Drop edges that are worth less than `least`, or that the response does not pay for."""
+        while sketch.chains:
+            idle = [one for one in self._removals(sketch) if one[0] < least or one[1] < 0]
+            if not idle:
+                break
+            sketch, least = Sketch(self._terms, tidied(min(idle, key=lambda one: one[0])[2])), 0.0
+        return sketch
+
+    def _revised(self, sketch: Sketch) -> Sketch:
+        """Give each edge the curve that suits it best now that the others are there."""
+        for old in dict.fromkeys(part[:3] for chain in sketch.chains for part in chain):
+            if (old[1],) not in sketch.places:
+                continue
+            new = self._screen.revised(sketch, Part(*old))
+            if new.curve != old[1]:
+                chains = [
+                    tuple(Part(*new[:3], *p[3:]) if p.curve == old[1] else p for p in chain)
+                    for chain in sketch.chains
+                ]
+                trial = Sketch(self._terms, tidied(chains))
+                if trial.cost < sketch.cost and self._limits.admit(trial.chains):
+                    sketch = trial
+        return self._pruned(sketch, 0.0)
+
+
+def _is_clearly_better(sketch: Sketch, other: Sketch) -> bool:
+    return sketch.cost < other.cost - tuning.COMPACT_SETTLED * sketch.misfit - 1
