@@ -18,6 +18,8 @@ class VineRecord:
         The same for each response edge.
     varies_with : list of list of int
         For each response edge, the places of the edges that its t is made of, if it varies.
+    tau_ranges : list of list of float
+        For each one that varies, its least and greatest tau in the training rows.
     is_exact : bool
         False if its tau are not quite those of the data: it ignores a correlation between its
         covariates, or S was given more than its real spread.
@@ -26,6 +28,7 @@ class VineRecord:
     drop_gain: float
     edge_gains: list[float]
     varies_with: list[list[int]]
+    tau_ranges: list[list[float]]
     is_exact: bool
 
 

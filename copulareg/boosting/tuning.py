@@ -167,10 +167,14 @@ COMPACT_CROWDING = 0.3
 COMPACT_REVISE_GROWTH = 1.3
 # A smaller fall in the misfit, as a share of it, ends a search or an estimation.
 COMPACT_SETTLED = 0.01
-# Full vines overflow by this share so many times, and so many weak edges compete to go.
+# Full vines overflow by this share once, and so many weak edges compete to go.
 COMPACT_OVERFLOW = 0.3
-COMPACT_EXCHANGES = 2
 COMPACT_WEAK = 12
+
+# Of the finished edges that fail their AIC, this share goes at a time. What takes their place
+# must gain this chi-square for each parameter, as the sketch has just proved too hopeful.
+COMPACT_DROPPED = 0.34
+COMPACT_REFILL_PRICE = 3.5
 
 # The compact model: its vines.
 

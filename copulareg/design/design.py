@@ -10,7 +10,7 @@ import numpy as np
 
 from copulareg._keywords import did_you_mean
 from copulareg._typing import Array, Json
-from copulareg.design.columns.factor import Factor, Reading
+from copulareg.design.columns.factor import RANK, Factor, Reading
 from copulareg.design.columns.response import Response
 from copulareg.design.formula.expression import Expression
 from copulareg.design.reading.user_table import UserTable
@@ -44,6 +44,10 @@ class Column:
     parts: tuple[int, ...] | None
     margin: str = "continuous"
     support: tuple[float, ...] | None = None
+
+    def level_names(self, factors: Sequence[Factor]) -> list[Level] | None:
+        """Return the levels whose positions it holds, if it is an ordered factor."""
+        return factors[self.factors[0]].levels if self.parts == (RANK,) else None
 
     def values(self, factors: Sequence[Factor], readings: Sequence[Reading]) -> Array:
         """Return the column, from the readings of its term's factors."""

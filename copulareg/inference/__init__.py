@@ -7,6 +7,7 @@ from copulareg.fitted.state import Finding
 from copulareg.fitted.steps import leading_steps, trace_of
 from copulareg.inference.effects.findings import effects_of
 from copulareg.inference.partial_copulas.findings import partial_copulas_of
+from copulareg.inference.vine_views import vine_views
 
 FINDINGS: tuple[Finding[Any], ...] = (
     measures_of,
@@ -14,5 +15,6 @@ FINDINGS: tuple[Finding[Any], ...] = (
     leading_steps,
     effects_of,
     partial_copulas_of,
+    vine_views,
 )
 """What is worked out before the training rows go, and kept in a file."""

@@ -1,10 +1,13 @@
 """The compact model of a fitted state."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from copulareg._keywords import check_count
 from copulareg.boosting.compact.fit import compact
 from copulareg.fitted.state import BoostState
+from copulareg.inference.effects.axes import sources_of
+from copulareg.inference.effects.findings import effects_of
 
 _FOLDS = 5
 
@@ -17,6 +20,19 @@ def compacted(state: BoostState, n_components: Any) -> BoostState:
     validation = None if state.validation is None else state.validation.sample
     size, folds = n_components and int(n_components), min(_FOLDS, len(state.sample))
     return state.with_fit(compact(state.fit, state.sample, size, folds, validation))
+
+
+def is_supported(state: BoostState, columns: Sequence[int]) -> bool | None:
+    """Tell whether held-out rows support the effect to which a product of columns belongs.
+
+    An edge's AIC does not allow for the search that found it. None if nothing was tested.
+    """
+    effects, sources = effects_of(state), sources_of(state.design)
+    if effects.supported is None:
+        return None
+    names = tuple(source.name for source in sources if not set(columns).isdisjoint(source.columns))
+    part = names if len(names) <= 2 else ()
+    return part in effects.parts and bool(effects.supported[effects.parts.index(part)])
 
 
 def check_not_compact(state: BoostState, method: str) -> None:

@@ -5,20 +5,21 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from copulareg.fitted.measures import criteria, measures_of
+from copulareg.fitted.measures import measures_of
 from copulareg.fitted.state import BoostState
 from copulareg.fitted.steps import components_of, leading_steps
 from copulareg.inference.effects.findings import Effects, effects_of
 from copulareg.inference.partial_copulas.adjustment import MOST_ROWS
 from copulareg.inference.partial_copulas.findings import partial_copulas_of
-from copulareg.reporting.labels import Names, copula_name, listing, number, percent, shorten
+from copulareg.reporting.compact_summary import summarise_compact
+from copulareg.reporting.heading import data_facts, data_notes, fit_facts, named_list
+from copulareg.reporting.labels import Names, copula_name, number, percent, shorten
 from copulareg.reporting.summary import WIDTH, Facts, Summary, facts_table
 from copulareg.reporting.table import Table
 
 _SCREEN = 45
 _FEWEST_ROWS = 3
 _LAST_WORDS = "A component is one boosting step, not an effect."
-_LIST_WIDTH = 2 * WIDTH - 10
 
 
 class _Part(NamedTuple):
@@ -33,13 +34,15 @@ class _Part(NamedTuple):
         return [Table._of(self.headers, self.rows[:size], self.align)] if self.rows else []
 
     def note(self, size: int) -> list[str]:
-        return _named(self.rest, [row[0] for row in self.rows[size:]])
+        return named_list(self.rest, [row[0] for row in self.rows[size:]])
 
 
 def summarise(state: BoostState) -> Summary:
     """Return the fit, the effects, the partial copulas, the leading steps and notes."""
-    head = facts_table("Copula Boosting Results", _model(state), _fit(state))
-    notes, steps = _notes(state), _steps(state)
+    if state.fit.compaction is not None:
+        return summarise_compact(state, state.fit.compaction)
+    head = facts_table("Copula Boosting Results", _model(state), fit_facts(state))
+    notes, steps = data_notes(state), _steps(state)
     if not effects_of.is_available(state):
         notes.append(
             "The model was saved in format 1, which has no effects or partial copulas: fit it "
@@ -66,37 +69,12 @@ def _model(state: BoostState) -> Facts:
         stopping = curve.label.replace("cross-validated", "CV")
     rate = "" if controls.learning_rate is None else f", rate {controls.learning_rate:g}"
     return [
-        ("Dep. Variable", state.design.response_name),
-        ("Model Family", state.loss.label),
-        ("Link Function", state.loss.link_name),
-        ("No. Observations", str(measures_of(state).nobs)),
+        *data_facts(state),
         ("Method", controls.method + rate),
         ("No. Components", str(state.n_components)),
         ("Stopping", stopping),
         ("Df Model (eff.)", f"{state.fit.df[-1] - 1:.1f}"),
     ]
-
-
-def _fit(state: BoostState) -> Facts:
-    known, information = measures_of(state), criteria(state)
-    training, held_out = known.training, known.held_out
-    key, label = ("auc", "AUC") if "auc" in training else ("rmse", "RMSE")
-    facts = []
-    if held_out:
-        facts += [
-            ("CV Log-Likelihood", number(held_out["llf"], 5)),
-            ("CV Deviance Expl.", f"{known.pseudo_rsquared('deviance', held_out):z.4f}"),
-            (f"CV {label}", number(held_out[key])),
-        ]
-    facts += [
-        ("Log-Likelihood", number(training["llf"], 5)),
-        ("LL-Null", number(known.llnull, 5)),
-        ("Deviance Expl.", f"{known.pseudo_rsquared('deviance', training):z.4f}"),
-    ]
-    scale = [("Scale", number(known.scale, 5))] if state.loss.has_dispersion else []
-    facts += [*scale, (label, number(training[key]))][: 1 if held_out else 2]
-    facts.append(("AIC", number(information["aic"], 5)))
-    return facts if held_out else [*facts, ("BIC", number(information["bic"], 5))]
 
 
 def _effects(state: BoostState) -> tuple[_Part, list[str]]:
@@ -114,10 +92,10 @@ def _effects(state: BoostState) -> tuple[_Part, list[str]]:
         source = "CV" if measures_of(state).held_out else "held-out"
         headers = ["supported effects", "shape", "share", f"{source} gain", "std err"]
         part = _Part(headers, rows, "llrrr", "Also supported")
-        notes += _named("Not supported", _with_shares(table[is_main & ~shown]))
+        notes += named_list("Not supported", _with_shares(table[is_main & ~shown]))
     else:
         part = _Part(["effects", "shape", "share"], rows, "llr", "Smaller effects")
-        notes += _named("Not used", list(table.index[is_main & ~shown]))
+        notes += named_list("Not used", list(table.index[is_main & ~shown]))
     rest = percent(table["share"][~is_main & ~shown].sum())
     if not tested and rows:
         notes.append(
@@ -170,7 +148,7 @@ def _copulas(state: BoostState) -> tuple[_Part, list[str]]:
             cells = [label, copula_name(copula), f"{parameter:.3f}", f"{copula.tau:z.3f}"]
         rows.append([*cells, f"{copula.aic:.1f}"])
     headers = ["partial copulas", "family", "param", "tau", "AIC"]
-    notes = _named("No partial copula found", list(table.index[table["family"] == "indep"]))
+    notes = named_list("No partial copula found", list(table.index[table["family"] == "indep"]))
     if (table["form"] == "folded").any():
         notes.append("A folded tau is of the distance from a turning point.")
     if measures_of(state).nobs > MOST_ROWS:
@@ -186,26 +164,3 @@ def _steps(state: BoostState) -> list[Table]:
     ]
     headers = ["leading components", "covariates", "log-likelihood gain"]
     return [Table._of(headers, rows, "llr")] if rows else []
-
-
-def _named(heading: str, names: list[str]) -> list[str]:
-    width = _LIST_WIDTH - len(heading)
-    return [f"{heading}: {listing([shorten(name, 36) for name in names], width)}."] if names else []
-
-
-def _notes(state: BoostState) -> list[str]:
-    design, sentences = state.design, []
-    if design.positive_level is not None:
-        event = f"{shorten(design.response_name, 24)} = {shorten(str(design.positive_level), 24)}"
-        sentences.append(f"The mean is P({event}).")
-    if state.family_was_chosen:
-        sentences.append(f"No family was given: {state.loss.name} was chosen.")
-    if design.roles:
-        sentences.append(f"Fitted with {', '.join(design.roles)}.")
-    if n_dropped := measures_of(state).n_dropped:
-        sentences.append(f"Rows dropped for missing values: {n_dropped}.")
-    if state.fit.capped:
-        sentences.append("The fit was still improving at max_components.")
-    if not state.n_components:
-        sentences.append("The model has no components: it is the intercept alone.")
-    return sentences

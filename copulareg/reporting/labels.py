@@ -43,6 +43,10 @@ class Names(str):
         return cls(*cls.joined(pair).pieces, *conditioning)
 
 
+class Whole(str):
+    """Short text with figures in it, which a table must not cut."""
+
+
 def display_width(text: str) -> int:
     """Return the number of terminal columns that the text fills."""
     if text.isascii():
@@ -119,10 +123,14 @@ def percent(share: float) -> str:
     return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
 
 
+def family_name(copula: Any) -> str:
+    """Return the family with its rotation, such as ``clayton 180``."""
+    return f"{copula.family} {copula.rotation}" if copula.rotation else copula.family
+
+
 def copula_name(copula: Any) -> str:
     """Return the family with its rotation and form, such as ``clayton 180 folded``."""
-    rotation = [str(copula.rotation)] if copula.rotation else []
-    return " ".join([copula.family, *rotation, *([] if copula.form == "plain" else [copula.form])])
+    return family_name(copula) + ("" if copula.form == "plain" else f" {copula.form}")
 
 
 def cell_text(value: Any, digits: int | None) -> str:

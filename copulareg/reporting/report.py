@@ -24,7 +24,7 @@ from copulareg.reporting.boost_summary import summarise
 from copulareg.reporting.escape import for_html
 from copulareg.reporting.labels import Names, copula_name, percent, shorten
 from copulareg.reporting.margeff import MarginalEffects
-from copulareg.reporting.plots import diagnostics, effects, model, vine
+from copulareg.reporting.plots import compact, diagnostics, effects, model, vine
 from copulareg.reporting.plots.canvas import DETACHED
 from copulareg.reporting.plots.partial_copula import partial_copula
 from copulareg.reporting.table import Table
@@ -72,6 +72,9 @@ def write_report(
     if design.formula is not None:
         body.append(f"<p><code>{for_html(shorten(design.formula, 600))}</code></p>")
     body += ["<h2>Summary</h2>", _scrolling(summarise(state).as_html())]
+    is_compact = state.fit.compaction is not None
+    if is_compact and state.n_components:
+        body += ["<h2>Vines</h2>", _image("Each vine, and what it adds", compact.vines, state)]
     if effects_of.is_available(state) or variables is not None:
         shown = worth_showing(state, variables)
         body += [*_effects(state, shown), *_partial_copulas(state, variables)]
@@ -82,7 +85,9 @@ def write_report(
         body.append(
             _note("Averages and diagnostics need the training rows, which this model lacks.")
         )
-    if state.n_components:
+    if state.n_components and is_compact:
+        body += ["<h2>All pair-copulas</h2>", _table(_pair_copulas(state))]
+    elif state.n_components:
         body += _steps(state)
     target.write_text(_page(title, body), encoding="utf-8")
     return target

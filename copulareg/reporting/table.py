@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.iolib.table import SimpleTable
 
 from copulareg.reporting import escape, latex
-from copulareg.reporting.labels import cell_text, display_width, share_out, shorten
+from copulareg.reporting.labels import Whole, cell_text, display_width, share_out, shorten
 
 _GAP = 2
 _NARROWEST_TEXT = 5
@@ -143,7 +143,10 @@ class Table(SimpleTable):
         return [
             i
             for i in range(len(self._align))
-            if any(row[i] and not escape.is_number(row[i]) for row in self._cells)
+            if any(
+                row[i] and not (isinstance(row[i], Whole) or escape.is_number(row[i]))
+                for row in self._cells
+            )
         ]
 
     def as_html(self) -> str:

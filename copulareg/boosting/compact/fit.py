@@ -70,7 +70,7 @@ def compact(
     if validation is not None:
         ensembles, held_out = [result.ensemble], None
     else:
-        ensembles = [e.student.ensemble(_plan(e.student, n_edges), n_vines is None) for e in exams]
+        ensembles = [e.student.finished(_plan(e.student, n_edges), not n_vines)[0] for e in exams]
         folds = tuple(replace(f, ensemble=own) for f, own in zip(folds, ensembles, strict=True))
         held_out = boosting.out_of_fold(pieces, folds, origin, len(sample))
     etas = [own.predict(exam.sample.x) for own, exam in zip(ensembles, exams, strict=True)]
@@ -122,7 +122,7 @@ def _finish(
     n_vines: int,
     n_edges: int | None,
 ) -> Fit:
-    ensemble, records = student.proven(_plan(student, n_edges), n_edges is not None)
+    ensemble, records = student.finished(_plan(student, n_edges), n_edges is not None)
     is_sampled = len(room.sample) == tuning.COMPACT_MOST_ROWS
     if is_sampled:  # the intercepts are those of all the rows
         start = fitted.loss.start(sample)
@@ -193,5 +193,5 @@ def _choose_size(room: Classroom, exams: list[_Exam], tested: _Tested) -> int:
         if is_enough:
             return n_edges
         if all(exam.student.search.is_done for exam in exams):
-            near = int(np.argmax(deviances <= min(deviances) + np.float64(tested.tolerance) / 4))
+            near = int(np.argmax(deviances <= min(deviances) + np.float64(tested.tolerance)))
             return _UNLIMITED if near == n_edges else near

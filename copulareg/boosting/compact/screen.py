@@ -73,9 +73,12 @@ class Screen:
         return np.array([cache[term] for term in terms])
 
     def shortlist(
-        self, sketch: Sketch, modulators: Sequence[Term], singles: set[int]
+        self, sketch: Sketch, modulators: Sequence[Term], singles: set[int], price: float
     ) -> list[tuple[Part, Term]]:
-        """Return promising edges, each with the t that it would vary with, if any."""
+        """Return promising edges, each with the t that it would vary with, if any.
+
+        `price` is the chi-square that the response must gain for each parameter.
+        """
         if not self._blocks:
             return []
         terms = self._terms
@@ -96,10 +99,10 @@ class Screen:
         # A varying edge has its own effect too, and one in the plan is paid for already.
         paid = [curve - self._levels[curve] for curve in singles]
         gains[0] -= self._charges
-        earned[0] -= 2 * self._counts
+        earned[0] -= price * self._counts
         gains[0, paid] = earned[0, paid] = 0
         gains[1:] += np.where(self._is_strong, -_SHUT, gains[0])
-        earned[1:] += earned[0] - 2
+        earned[1:] += earned[0] - price
         gains[0, ~fitting] = -_SHUT
         gains += np.minimum(earned, 0)  # the response must pay for the parameters too
         best = np.concatenate(

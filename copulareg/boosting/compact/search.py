@@ -20,6 +20,7 @@ from copulareg.boosting.compact.screen import Screen
 from copulareg.boosting.compact.sketch import Sketch, Terms
 
 _NOTHING = 1e-3
+_AIC_PRICE = 2.0
 
 
 class _Opening(NamedTuple):
@@ -41,6 +42,7 @@ class Search:
         self._seeds = [tuple(lines[j] for j in seed) for seed in seeds if lines.keys() >= set(seed)]
         self._counts = terms.catalogue.curves["n_parameters"].tolist()
         self._revised_at, self._plans = 0, [self.sketch.chains]
+        self._visited: set[frozenset[Chain]] = set()
 
     def grow_to(self, n_edges: int) -> Sketch:
         """Return the plan with at least so many edges, or as many as pay and fit."""
@@ -51,11 +53,13 @@ class Search:
             if stuck or self.sketch.n_edges > self._revised_at * tuning.COMPACT_REVISE_GROWTH:
                 self.sketch = self._revised(self.sketch)
                 self._revised_at = self.sketch.n_edges
-            if stuck and not _is_clearly_better(self.sketch, before):
+            # Dropping what the response does not pay for can raise the cost, so plans can recur.
+            recurs = frozenset(self.sketch.chains) in self._visited
+            self._visited.add(frozenset(self.sketch.chains))
+            if recurs or (stuck and not _is_clearly_better(self.sketch, before)):
                 self.is_done = True
-                trial = self.sketch
-                for _ in range(tuning.COMPACT_EXCHANGES if self.is_full else 0):
-                    trial = self._exchanged(trial)
+                if self.is_full:
+                    trial = self._exchanged(self.sketch)
                     self.sketch = min(trial, self.sketch, key=lambda own: own.cost)
             self._plans += [self.sketch.chains] * (self.sketch.n_edges + 1 - len(self._plans))
         return self.sketch
@@ -67,9 +71,20 @@ class Search:
             return self.sketch.chains
         return self._revised(Sketch(self._terms, self._plans[n_edges])).chains
 
+    def refilled(self, chains: Sequence[Chain], n_edges: int) -> tuple[Chain, ...]:
+        """Bring a plan that has lost edges back to at most so many, with ones that clearly pay."""
+        sketch = Sketch(self._terms, chains)
+        for _ in range(n_edges - sketch.n_edges):
+            plans = (plan for _, plan in self._additions(sketch, tuning.COMPACT_REFILL_PRICE))
+            fitting = (p for p in plans if sum(map(len, p)) <= n_edges and self._limits.admit(p))
+            if (longer := next(fitting, None)) is None:
+                break
+            sketch = Sketch(self._terms, longer)
+        return sketch.chains
+
     def _with_one_more(self, sketch: Sketch, within_limits: bool) -> Sketch:
         """Add the best edge, and drop any that it makes idle."""
-        for gain, chains in self._additions(sketch):
+        for gain, chains in self._additions(sketch, _AIC_PRICE):
             if not within_limits or self._limits.admit(chains):
                 return self._pruned(Sketch(self._terms, chains), gain / 2)
             self.is_full = True
@@ -107,12 +122,12 @@ class Search:
                     openings.setdefault(t, _Opening(stem, follows, replaces))
         return openings
 
-    def _additions(self, sketch: Sketch) -> Iterator[tuple[float, tuple[Chain, ...]]]:
+    def _additions(self, sketch: Sketch, price: float) -> Iterator[tuple[float, tuple[Chain, ...]]]:
         """Yield the plans with one more edge that pays, by gain for each place that they take."""
         openings = self._openings(sketch)
         singles = {chain[0].curve for chain in sketch.chains if len(chain) == 1}
         offers = []
-        for part, t in self._screen.shortlist(sketch, list(openings), singles):
+        for part, t in self._screen.shortlist(sketch, list(openings), singles, price):
             opening = openings[t] if t else _Opening((), Follows.CURVE, None)
             chain = (*opening.stem, part._replace(follows=opening.follows, varies=bool(t)))
             if self._limits.may_hold(chain):
@@ -126,7 +141,7 @@ class Search:
             k = sum(self._counts[part.curve] for part in new) + bool(t)
             net = gain - tuning.COMPACT_CHARGE * bool(t)
             net -= sum(self._terms.catalogue.charges[part.curve] for part in new)
-            if net > 0 and earned > 2 * k:
+            if net > 0 and earned > price * k:
                 ranked.append((net / max(len(new), 1) ** tuning.COMPACT_CROWDING, chain, replaces))
         for gain, chain, replaces in sorted(ranked, key=lambda one: -one[0]):
             others = [own for k, own in enumerate(sketch.chains) if k != replaces]
@@ -143,7 +158,7 @@ class Search:
                 gain, earned = sketch.losses([t for t, n in lost.items() if n == counts[t]])
                 k = self._counts[part.curve] + part.varies
                 others = (*sketch.chains[:number], left, *sketch.chains[number + 1 :])
-                yield gain - self._terms.charge(part), earned - 2 * k, others
+                yield gain - self._terms.charge(part), earned - _AIC_PRICE * k, others
 
     def _pruned(self, sketch: Sketch, least: float) -> Sketch:
         """Drop edges that are worth less than `least`, or that the response does not pay for."""

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from copulareg.boosting.compact.sketch import Sketch, Terms
 from copulareg.boosting.compaction import VineRecord
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.newton.ensemble import NewtonEnsemble, PackedComponents
+from copulareg.vines.normal_scores.describe import response_tau
 from copulareg.vines.normal_scores.record import MEMBER
 
 
@@ -31,14 +34,20 @@ class Student:
         self._terms = Terms(room.catalogue, room.lesson(teacher, real, scale))
         self.search = Search(self._terms, limits, _seeds(teacher))
 
-    def ensemble(self, chains: Sequence[Chain], fewest: bool) -> NewtonEnsemble:
-        """Return a plan's vines, estimated jointly."""
-        return self._packed(self._estimate(chains, fewest)[0])
-
-    def proven(
+    def finished(
         self, chains: Sequence[Chain], fewest: bool
     ) -> tuple[NewtonEnsemble, list[VineRecord]]:
-        """Return `ensemble` less the edges that do not earn their parameters, and its records."""
+        """Return a plan's vines, estimated jointly, with only edges that earn their parameters."""
+        joint, records, left = self._proven(chains, fewest)
+        n_edges, n_left = sum(map(len, chains)), sum(map(len, left))
+        if n_left < n_edges and (refilled := self.search.refilled(left, n_edges)) != left:
+            joint, records, _ = self._proven(refilled, fewest)
+        order = np.argsort([-record.drop_gain for record in records], kind="stable").tolist()
+        return self._packed(joint, order), [records[number] for number in order]
+
+    def _proven(
+        self, chains: Sequence[Chain], fewest: bool
+    ) -> tuple[Joint, list[VineRecord], Sequence[Chain]]:
         counts = self._terms.catalogue.curves["n_parameters"]
         while True:
             joint, packer = self._estimate(chains, fewest)
@@ -50,14 +59,13 @@ class Student:
             ]
             idle = sorted(one for one in worths if one[0] <= 0)
             if not idle:
-                break
+                return joint, records, chains
             # Some of them may earn their place once the others have gone.
             plans = [vine.plan for vine in joint.vines]
-            for number, place in {n: k for _, n, k in idle[: (len(idle) + 1) // 2]}.items():
+            going = idle[: ceil(len(idle) * tuning.COMPACT_DROPPED)]
+            for number, place in {n: k for _, n, k in reversed(going)}.items():
                 plans[number] = without(plans[number], place)
             chains = tidied(plans)
-        order = np.argsort([-record.drop_gain for record in records], kind="stable").tolist()
-        return self._packed(joint, order), [records[number] for number in order]
 
     def _estimate(self, chains: Sequence[Chain], fewest: bool) -> tuple[Joint, Packer]:
         sketch, sample, loss = Sketch(self._terms, chains), self._sample, self._room.loss
@@ -89,17 +97,29 @@ class Student:
         for vine, (by_edge, whole) in zip(joint.vines, joint.changes(), strict=True):
             weak = [part.weak for part in vine.plan]
             pairs = zip(vine.plan, modulators(vine.plan), strict=True)
-            varies_with = [sorted(map(weak.index, t)) if part.varies else [] for part, t in pairs]
-            is_exact = (
-                not vine.is_stretched and packer.correlation(vine.plan) <= tuning.COMPACT_STRAIN
+            ts = [t if part.varies else () for part, t in pairs]
+            is_true = packer.correlation(vine.plan) <= tuning.COMPACT_STRAIN
+            records.append(
+                VineRecord(
+                    drop_gain=lost(whole),
+                    edge_gains=list(map(lost, by_edge)),
+                    varies_with=[sorted(map(weak.index, t)) for t in ts],
+                    tau_ranges=list(map(self._tau_range, vine.members, ts)),
+                    is_exact=is_true and not vine.is_stretched,
+                )
             )
-            records.append(VineRecord(lost(whole), list(map(lost, by_edge)), varies_with, is_exact))
         return records
 
-    def _packed(self, joint: Joint, order: list[int] | None = None) -> NewtonEnsemble:
+    def _tau_range(self, member: Any, modulator: Term) -> list[float]:
+        if not modulator:
+            return []
+        values = self._terms.values(modulator)
+        ts = values[: len(self._sample)] / np.abs(values).max()
+        return sorted(response_tau(member, t) for t in (ts.min(), ts.max()))
+
+    def _packed(self, joint: Joint, order: list[int]) -> NewtonEnsemble:
         """Centre each vine; the first carries the intercept's change from the null model's."""
         sample, loss = self._sample, self._room.loss
-        order = list(range(len(joint.vines))) if order is None else order
         vines, values = [joint.vines[m] for m in order], joint.values()[order, : len(sample)]
         members = np.zeros((len(vines), self._limits.n_covariates), dtype=MEMBER)
         for row, vine in zip(members, vines, strict=True):

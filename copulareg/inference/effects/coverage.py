@@ -28,3 +28,13 @@ def occupied_grid(first: Axis, second: Axis, *values: Array) -> Array:
     return occupied(
         [first.grid, second.grid], list(values), [first.is_discrete, second.is_discrete]
     )
+
+
+def mask_to_text(seen: Array) -> list[str]:
+    """Return a mask as rows of 0 and 1, for files."""
+    return ["".join(map(str, row)) for row in seen.astype(int)]
+
+
+def mask_from_text(rows: list[str]) -> Array:
+    """Undo `mask_to_text`."""
+    return np.asarray(np.array([list(row) for row in rows]) == "1")

@@ -10,7 +10,7 @@ from copulareg.fitted.measures import measures_of
 from copulareg.fitted.prediction import Query
 from copulareg.fitted.state import BoostState, Finding
 from copulareg.inference.effects.axes import Axis, sources_of
-from copulareg.inference.effects.coverage import occupied_grid
+from copulareg.inference.effects.coverage import mask_from_text, mask_to_text, occupied_grid
 from copulareg.inference.effects.decomposition import Decomposition, Pair
 from copulareg.inference.effects.evidence import weigh
 from copulareg.inference.effects.ground import Ground
@@ -83,7 +83,7 @@ class Effects:
         return vars(self) | {
             "axes": [axis.to_dict() for axis in self.axes],
             "decomposition": self.decomposition.to_dict(),
-            "seen": [["".join(map(str, row)) for row in seen.astype(int)] for seen in self.seen],
+            "seen": [mask_to_text(seen) for seen in self.seen],
         }
 
     @classmethod
@@ -93,7 +93,7 @@ class Effects:
         return cls(
             [Axis.from_dict(axis) for axis in stored["axes"]],
             Decomposition.from_dict(stored["decomposition"]),
-            [np.array([list(row) for row in seen]) == "1" for seen in stored["seen"]],
+            [mask_from_text(seen) for seen in stored["seen"]],
             stored["shapes"],
             np.asarray(shares, dtype=float),
             *measured,

@@ -29,7 +29,7 @@ from copulareg.inference.stability import stability_selection
 from copulareg.models.boost.bootstrap import BootstrapResults
 from copulareg.reporting.boost_summary import summarise
 from copulareg.reporting.margeff import MarginalEffects
-from copulareg.reporting.plots import dependence, diagnostics, effects, model, vine
+from copulareg.reporting.plots import compact, dependence, diagnostics, effects, model, vine
 from copulareg.reporting.plots.partial_copula import partial_copula
 from copulareg.reporting.report import write_report
 from copulareg.reporting.summary import Summary
@@ -782,6 +782,15 @@ class CopulaBoostResults(Pickled):
         matplotlib Figure
         """
         return vine.vine(self._state, component, ax)
+
+    def plot_vines(self) -> Any:
+        """Plot all the vines of a compact model in one new figure, each beside what it adds.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        return compact.vines(self._state, None)
 
     @checked_keywords
     def plot_pair_copula(

@@ -30,14 +30,24 @@ def _pyplot() -> Any:
     return plt
 
 
+def new_figure(width: float, height: float, detached: bool = False) -> Any:
+    """Return a figure of this size in inches."""
+    plt = _pyplot()
+    return (plt.Figure if detached else plt.figure)(figsize=(width, height), layout="constrained")
+
+
+def open_axes(figure: Any) -> Any:
+    """Return axes that fill a figure or subfigure, with no frame at the top and right."""
+    ax = figure.subplots()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
 def axes(ax: Any, width: float = 6.4, height: float = 4.2) -> Any:
     """Return the user's axes, or those of a new figure of this size in inches."""
-    plt = _pyplot()
     if ax is None or ax is DETACHED:
-        new_figure = plt.figure if ax is None else plt.Figure
-        ax = new_figure(figsize=(width, height), layout="constrained").subplots()
-        ax.spines[["top", "right"]].set_visible(False)
-    elif not isinstance(ax, plt.Axes):
+        return open_axes(new_figure(width, height, ax is DETACHED))
+    if not isinstance(ax, _pyplot().Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return ax
 
@@ -46,13 +56,10 @@ def panels(heights: Array, columns: int, width: float) -> tuple[Any, list[Any]]:
     """Return a new figure, and axes of this width and at least these heights, in inches."""
     count, columns = len(heights), min(columns, len(heights))
     rows = np.maximum.reduceat(heights, np.arange(0, count, columns))
-    figure = _pyplot().figure(figsize=(width * columns, rows.sum()), layout="constrained")
+    figure = new_figure(width * columns, rows.sum())
     # Subfigures keep one panel's long labels or colour bar from squeezing its whole column.
     cells = figure.subfigures(len(rows), columns, squeeze=False, height_ratios=rows).ravel()
-    found = [cell.subplots() for cell in cells[:count]]
-    for ax in found:
-        ax.spines[["top", "right"]].set_visible(False)
-    return figure, found
+    return figure, [open_axes(cell) for cell in cells[:count]]
 
 
 def figure_of(ax: Any) -> Any:

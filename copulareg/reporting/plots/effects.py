@@ -25,7 +25,7 @@ def effect(state: BoostState, name: str | Sequence[str], ax: Any) -> Any:
     number, n_axes = find_effect(state, name), len(effects.axes)
     outcome = canvas.wrapped(canvas.effect_label(state), 36)
     if number < n_axes:
-        ax = _main(effects.axes[number], effects.decomposition.curves[number], outcome, ax)
+        ax = draw_curve(effects.axes[number], effects.decomposition.curves[number], outcome, ax)
     else:
         ax = _pair(effects, number - n_axes, outcome, ax)
     ax.set_title(_verdict(effects, number), fontsize=9, loc="right")
@@ -61,7 +61,8 @@ def _verdict(effects: Effects, number: int) -> str:
     return share if effects.supported[number] else f"{share}, not supported"
 
 
-def _main(axis: Axis, curve: Array, outcome: str, ax: Any) -> Any:
+def draw_curve(axis: Axis, curve: Array, outcome: str, ax: Any) -> Any:
+    """Draw a function of an axis's nodes."""
     if axis.levels is not None:
         names = axis.labels(axis.knots) + ["(missing)"] * axis.has_gap
         ax = drawing.levels(ax, names, curve, axis.ordered)
@@ -88,7 +89,11 @@ def _pair(effects: Effects, number: int, outcome: str, ax: Any) -> Any:
     pair, seen = effects.pairs[number], effects.seen[number]
     axes, surface = [effects.axes[k] for k in pair], effects.decomposition.surfaces[pair]
     left, right = (axis.places(axis.grid).of(own) for axis, own in zip(axes, surface, strict=True))
-    values, outcome = left @ right.T, f"{outcome}\nbeyond the two main effects"
+    return draw_surface(axes, left @ right.T, seen, f"{outcome}\nbeyond the two main effects", ax)
+
+
+def draw_surface(axes: list[Axis], values: Array, seen: Array, outcome: str, ax: Any) -> Any:
+    """Draw a function of two axes' grids where it is `seen`, as a map or as a few curves."""
     # The variable with fewer values, or else the one without an order, goes to the legend.
     ranks = [(axis.levels is None and not _is_few(axis), len(axis.grid)) for axis in axes]
     if ranks[0] < ranks[1]:
@@ -117,6 +122,8 @@ def _curves(along: Axis, across: Axis, values: Array, outcome: str, ax: Any) -> 
     for level, name, colour in zip(shown, across.labels(across.grid[shown]), _LINES, strict=False):
         ax.plot(along.grid, values[:, level], ".-", markersize=3, color=colour)
         ax.lines[-1].set_label(" " + canvas.label(name, 20))  # a leading _ would hide it
+    if _is_few(along):
+        ax.set_xticks(along.grid)
     ax.axhline(0, **canvas.ZERO_LINE)
     some = f"\n({len(shown)} commonest)" if len(shown) < len(across.knots) else ""
     title = canvas.label(across.name, 22) + some

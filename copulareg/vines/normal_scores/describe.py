@@ -59,11 +59,10 @@ def _response_edge(member: Any, columns: tuple[int, ...], margin: str) -> Edge:
             forms, extra = ["threshold"], {"threshold": lower, "width": width}
         else:
             forms, extra = ["band"], {"lower": lower, "upper": upper, "width": width}
-        tau = _threshold_tau(strength, limits, width)
         density = partial(_threshold_density, strength, limits, width)
     else:
         shape, forms, extra = all_shapes()[member["shape"]], [], {}
-        tau, density = _tau(shape.family, strength), partial(_density, shape, strength)
+        density = partial(_density, shape, strength)
         if shape.form is not None:
             forms, extra = [shape.form], {TRANSFORMS[shape.form].parameter: shape.setting}
     if member["varies"]:
@@ -77,12 +76,20 @@ def _response_edge(member: Any, columns: tuple[int, ...], margin: str) -> Edge:
         family=shape.family,
         rotation=rotation,
         parameters={"rho" if shape.family == "gaussian" else "theta": theta, **extra},
-        tau=tau,
+        tau=response_tau(member),
         loglik=None,
         density=density,
         form=" ".join(forms) or "plain",
         margin=margin,
     )
+
+
+def response_tau(member: Any, t: float = 0.0) -> float:
+    """Return the tau of a member's response edge where its modulator is `t`."""
+    strength = float(np.tanh(member["a"] + member["b"] * t))
+    if member["shape"] != THRESHOLD:
+        return _tau(all_shapes()[member["shape"]].family, strength)
+    return _threshold_tau(strength, np.array([member["lower"], member["upper"]]), member["width"])
 
 
 def _rotation_and_parameter(shape: Shape, strength: Any) -> tuple[int, float]:

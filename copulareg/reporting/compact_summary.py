@@ -1,0 +1,164 @@
+"""The summary of a compact model, which prints all of it."""
+
+import numpy as np
+
+from copulareg.boosting.compaction import Compaction, VineRecord
+from copulareg.fitted.components import Component, PairCopula
+from copulareg.fitted.state import BoostState
+from copulareg.fitted.steps import components_of
+from copulareg.inference.effects.axes import sources_of
+from copulareg.inference.effects.findings import effects_of
+from copulareg.reporting.edge_words import Told, tell_edges
+from copulareg.reporting.heading import data_facts, data_notes, fit_facts, named_list
+from copulareg.reporting.labels import Names, number
+from copulareg.reporting.summary import Facts, Summary, facts_table
+from copulareg.reporting.table import Table
+
+Rows = list[list[str]]
+
+
+def summarise_compact(state: BoostState, made: Compaction) -> Summary:
+    """Return the fit against the full model's, the vines, and all their edges."""
+    components = list(components_of(state))
+    told = [(one.number, edge) for one in components for edge in tell_edges(state, one)]
+    parts = [
+        (
+            ["vine", "covariates", "weight", "drop gain"],
+            "llrr",
+            [*map(_vine, components, made.vines)],
+        ),
+        (
+            ["vine", "edge from S to", "copula", "param", "tau", "AIC"],
+            "lllrrr",
+            [_response_edge(*one) for one in told],
+        ),
+        (
+            ["vine", "varying edge", "with", "slope", "tau from", "to", "supported"],
+            "lllrrrr",
+            [_varying_edge(*one) for one in told if one[1].varies_with],
+        ),
+        (
+            ["vine", "edge between covariates", "copula", "param", "tau", "AIC"],
+            "lllrrr",
+            [row for one in components for row in _covariate_edges(one)],
+        ),
+    ]
+    head = facts_table("Compact Copula Model", _model(state, made), _fit(state, made))
+    tables = [Table._of(headers, rows, align) for headers, align, rows in parts if rows]
+    notes = [*data_notes(state), *_verdict(state, made), *_doubts(state)]
+    return Summary([head, *tables], [" ".join(own) for own in (notes, _key(state, made)) if own])
+
+
+def _model(state: BoostState, made: Compaction) -> Facts:
+    ensemble = state.fit.ensemble
+    return [
+        *data_facts(state),
+        ("No. Vines", str(len(ensemble))),
+        ("No. Response Edges", str(sum(len(vine.edge_gains) for vine in made.vines))),
+        ("No. Parameters", f"{state.fit.df[-1]:.0f}"),
+        ("Intercept", number(ensemble.start + ensemble.shifts.sum(), 5)),
+    ]
+
+
+def _fit(state: BoostState, made: Compaction) -> Facts:
+    facts = [one for one in fit_facts(state) if one[0] not in ("LL-Null", "AIC", "BIC")]
+    source = "CV" if any(label.startswith("CV") for label, _ in facts) else "Held-out"
+    compared = [
+        (f"{source} Mean Dev.", number(made.deviance)),
+        (f"{source} Mean Dev., Full Model", number(made.full_deviance)),
+    ]
+    return [*compared, *facts][:8]
+
+
+def _vine(component: Component, record: VineRecord) -> list[str]:
+    label = f"{component.number}{'' if record.is_exact else '*'}"
+    figures = number(component.weight), f"{record.drop_gain:z.1f}"
+    return [label, Names.joined(component.covariates), *figures]
+
+
+def _figures(edge: PairCopula) -> list[str]:
+    parameter = next(iter(edge.parameters.values()))
+    return [f"{parameter:z.3f}", f"{edge.tau:z.3f}", _aic(edge.aic)]
+
+
+def _aic(value: float) -> str:
+    return f"{value:.1f}" if abs(value) >= 0.1 else number(value, 1)
+
+
+def _response_edge(vine: int, told: Told) -> list[str]:
+    edge = told.edge
+    return ["" if edge.given else str(vine), edge.pair[1], told.copula, *_figures(edge)]
+
+
+def _varying_edge(vine: int, told: Told) -> list[str]:
+    figures = (f"{value:z.3f}" for value in (told.edge.parameters["slope"], *told.tau_range))
+    supported = {True: "yes", False: "no", None: ""}[told.is_supported]
+    return [
+        str(vine),
+        told.edge.pair[1],
+        Names.joined(told.varies_with, " * "),
+        *figures,
+        supported,
+    ]
+
+
+def _covariate_edges(component: Component) -> Rows:
+    return [
+        [str(component.number), Names.edge(edge.pair, edge.given), edge.family, *_figures(edge)]
+        for edge in component.edges
+        if edge.aic_kind == "copula" and edge.family != "indep"
+    ]
+
+
+def _verdict(state: BoostState, made: Compaction) -> list[str]:
+    if made.deviance is None or not made.full_deviance:
+        return []
+    excess = made.deviance / made.full_deviance - 1
+    size = made.source.n_components
+    gap = (
+        f"Its held-out deviance is {abs(excess):.1%} {'above' if excess > 0 else 'below'} that of "
+        f"the full model of {size} component{'s' * (size != 1)}"
+    )
+    vines = f"{made.n_vines} vines are" if made.n_vines > 1 else "one vine is"
+    endings = {
+        "enough": ", which is about as good.",
+        "full": f": {vines} not enough.",
+        "exhausted": f": {vines} not enough, and more edges do not help.",
+    }
+    return [gap + endings[made.verdict or "enough"]]
+
+
+def _doubts(state: BoostState) -> list[str]:
+    """Name the variables in the vines that held-out rows support neither alone nor in a pair."""
+    if not state.n_components or (effects := effects_of(state)).supported is None:
+        return []
+    used = set(state.fit.ensemble.covariates().ravel().tolist())
+    borne_out = {name for k in np.flatnonzero(effects.supported) for name in effects.parts[k]}
+    names = [one.name for one in sources_of(state.design) if not used.isdisjoint(one.columns)]
+    return named_list("Not supported by held-out rows", [n for n in names if n not in borne_out])
+
+
+def _key(state: BoostState, made: Compaction) -> list[str]:
+    if not state.n_components:
+        return []
+    forms = {edge.form for one in components_of(state) for edge in one.edges}
+    sentences = [
+        "S is what the other vines leave unexplained, and a vine's weight is its spread. An edge "
+        "is given the covariates above it in its vine. Its AIC, like a vine's drop gain, compares "
+        "the model with one refitted without it."
+    ]
+    optional = {
+        "folded": "A folded tau is of the distance from the fold.",
+        "band": "A band's tau is small, as its rise and fall cancel.",
+        "varying": "A varying edge is an interaction, first listed at its centre. Report it only "
+        "if held-out rows support it: an AIC does not allow for the search.",
+    }
+    sentences += [text for word, text in optional.items() if any(word in form for form in forms)]
+    if made.n_rows:
+        sentences.append(f"The vines and their gains rest on {made.n_rows:,} random rows.")
+    if not all(vine.is_exact for vine in made.vines):
+        sentences.append(
+            "In a vine with a *, tau is the model's and not quite the data's: its covariates are "
+            "correlated, or its effect is too strong for the real spread of S."
+        )
+    return sentences

@@ -1,0 +1,97 @@
+"""A compact model's response edges in words, with places in the covariates' own units."""
+
+from math import floor, log10
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from copulareg.design.reading.values import Level
+from copulareg.fitted.components import Component, PairCopula
+from copulareg.fitted.state import BoostState
+from copulareg.inference.compact import is_supported
+from copulareg.margins.description import VineMargin
+from copulareg.reporting.labels import Whole, family_name, number, shorten
+from copulareg.vines.normal_scores.forms import TRANSFORMS
+
+_SHARP = 2.0  # a step this many widths from the values on both sides is all but complete
+
+
+class Told(NamedTuple):
+    """A response edge, with `copula` such as ``gaussian step at 6.8 +-0.2``.
+
+    The other attributes are for an edge that varies.
+    """
+
+    edge: PairCopula
+    copula: str
+    varies_with: list[str]
+    tau_range: list[float]
+    is_supported: bool | None
+
+
+def tell_edges(state: BoostState, component: Component) -> list[Told]:
+    """Return a vine's edges from S, in its order."""
+    assert state.fit.compaction is not None
+    design, m = state.design, component.number - 1
+    record, columns = state.fit.compaction.vines[m], state.fit.ensemble.components[m].covariates
+    edges, told = [edge for edge in component.edges if edge.aic_kind == "conditional"], []
+    for k, (edge, margin) in enumerate(zip(edges, component.margins.values(), strict=True)):
+        levels = design.columns[columns[k]].level_names(design.factors)
+        words = f"{family_name(edge)} {_form(edge, margin, levels)}".strip()
+        others = record.varies_with[k] if "slope" in edge.parameters else []
+        supported = is_supported(state, [columns[i] for i in (*others, k)]) if others else None
+        names = [component.covariates[i] for i in others]
+        told.append(
+            Told(edge, words if levels else Whole(words), names, record.tau_ranges[k], supported)
+        )
+    return told
+
+
+def _form(edge: PairCopula, margin: VineMargin, levels: list[Level] | None) -> str:
+    form, parameters = edge.form.removesuffix("varying").strip(), edge.parameters
+    if form == "threshold":
+        return _step(margin, levels, ndtri(parameters["threshold"]), parameters["width"])
+    if form == "band":
+        ends = (_place(margin, levels, ndtri(parameters[end])) for end in ("lower", "upper"))
+        return "band " + " to ".join(ends)
+    if form in TRANSFORMS:
+        score = ndtri(parameters[TRANSFORMS[form].parameter])
+        return f"{form} at {_place(margin, levels, score)}"
+    return "linear" if margin.kind == edge.family == "gaussian" else ""
+
+
+def _value(margin: VineMargin, score: float) -> float:
+    """Invert a margin; where the tails share a score, by the innermost of their knots."""
+    rises = np.flatnonzero(np.diff(margin.scores) > 0)
+    inner = slice(rises[0], rises[-1] + 2) if len(rises) else slice(None)
+    return float(np.interp(score, margin.scores[inner], margin.knots[inner]))
+
+
+def _place(margin: VineMargin, levels: list[Level] | None, score: float) -> str:
+    value = _value(margin, score)
+    if levels is None:
+        return _rounded(value, _spread(margin))
+    around = dict.fromkeys(levels[int(end(value))] for end in (np.floor, np.ceil))
+    return "/".join(shorten(str(level), 12) for level in around)
+
+
+def _step(margin: VineMargin, levels: list[Level] | None, score: float, width: float) -> str:
+    if levels is not None:
+        return f"step at {_place(margin, levels, score)}"
+    reach = (_value(margin, score + width) - _value(margin, score - width)) / 2
+    if margin.kind == "discrete" and np.abs(margin.scores - score).min() >= _SHARP * width:
+        return f"step after {margin.knots[np.searchsorted(margin.scores[1:], score)]:g}"
+    at = _rounded(_value(margin, score), min(20 * reach, _spread(margin)))
+    return f"step at {at} +-{_rounded(reach, 20 * reach)}"
+
+
+def _spread(margin: VineMargin) -> float:
+    return _value(margin, 1) - _value(margin, -1)
+
+
+def _rounded(value: float, spread: float) -> str:
+    """Keep the digits that matter beside a variable's spread, so that a year keeps them all."""
+    if not 1e-4 <= spread < 1e7:
+        return number(value, 3)
+    return f"{value:z.{max(1 - floor(log10(spread / 2)), 0)}f}"

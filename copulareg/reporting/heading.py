@@ -1,0 +1,66 @@
+"""The facts and notes with which the summaries of a full and of a compact model begin."""
+
+from copulareg.fitted.measures import criteria, measures_of
+from copulareg.fitted.state import BoostState
+from copulareg.reporting.labels import listing, number, shorten
+from copulareg.reporting.summary import WIDTH, Facts
+
+_LIST_WIDTH = 2 * WIDTH - 10
+
+
+def data_facts(state: BoostState) -> Facts:
+    """Return what was modelled."""
+    return [
+        ("Dep. Variable", state.design.response_name),
+        ("Model Family", state.loss.label),
+        ("Link Function", state.loss.link_name),
+        ("No. Observations", str(measures_of(state).nobs)),
+    ]
+
+
+def fit_facts(state: BoostState) -> Facts:
+    """Return the measures of fit, the cross-validated ones first."""
+    known, information = measures_of(state), criteria(state)
+    training, held_out = known.training, known.held_out
+    key, label = ("auc", "AUC") if "auc" in training else ("rmse", "RMSE")
+    facts = []
+    if held_out:
+        facts += [
+            ("CV Log-Likelihood", number(held_out["llf"], 5)),
+            ("CV Deviance Expl.", f"{known.pseudo_rsquared('deviance', held_out):z.4f}"),
+            (f"CV {label}", number(held_out[key])),
+        ]
+    facts += [
+        ("Log-Likelihood", number(training["llf"], 5)),
+        ("LL-Null", number(known.llnull, 5)),
+        ("Deviance Expl.", f"{known.pseudo_rsquared('deviance', training):z.4f}"),
+    ]
+    scale = [("Scale", number(known.scale, 5))] if state.loss.has_dispersion else []
+    facts += [*scale, (label, number(training[key]))][: 1 if held_out else 2]
+    facts.append(("AIC", number(information["aic"], 5)))
+    return facts if held_out else [*facts, ("BIC", number(information["bic"], 5))]
+
+
+def named_list(heading: str, names: list[str]) -> list[str]:
+    """Return a sentence that lists the names, or none if there are none."""
+    width = _LIST_WIDTH - len(heading)
+    return [f"{heading}: {listing([shorten(name, 36) for name in names], width)}."] if names else []
+
+
+def data_notes(state: BoostState) -> list[str]:
+    """Return what a reader must know of how the data were used."""
+    design, sentences = state.design, []
+    if design.positive_level is not None:
+        event = f"{shorten(design.response_name, 24)} = {shorten(str(design.positive_level), 24)}"
+        sentences.append(f"The mean is P({event}).")
+    if state.family_was_chosen:
+        sentences.append(f"No family was given: {state.loss.name} was chosen.")
+    if design.roles:
+        sentences.append(f"Fitted with {', '.join(design.roles)}.")
+    if n_dropped := measures_of(state).n_dropped:
+        sentences.append(f"Rows dropped for missing values: {n_dropped}.")
+    if state.fit.capped:
+        sentences.append("The fit was still improving at max_components.")
+    if not state.n_components:
+        sentences.append("The model has no components: it is the intercept alone.")
+    return sentences
