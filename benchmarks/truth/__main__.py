@@ -1,6 +1,9 @@
-"""Whether the effects and partial copulas find a planted truth, as Markdown tables.
+"""Whether effects, partial copulas and compact models find a planted truth, as Markdown tables.
 
-python benchmarks/truth [additive planted copula gaussian stability speed paper] [--tables 100]
+python benchmarks/truth [study ...] [--tables 100]
+
+The studies are additive, planted, copula, gaussian, stability, speed, paper, compact and
+compact_copula.
 """
 
 import argparse
@@ -38,6 +41,11 @@ STUDIES = {
     "paper": (
         studies.additive,
         grid(family=FAMILIES, n=[500], correlation=[0.5], method=["paper"]),
+    ),
+    "compact": (studies.compact, grid(product=[0.0, 0.5], correlation=CORRELATIONS)),
+    "compact_copula": (
+        studies.compact_copula,
+        grid(family=["gaussian", "clayton"], tau=[0.3, 0.6]),
     ),
 }
 

@@ -103,3 +103,34 @@ def speed(rng, family, n):
     res.summary().as_text()
     ratio = (time.process_time() - fitted) / (fitted - started)
     return {"seconds to fit": fitted - started, "summary over fit": ratio}
+
+
+def compact(rng, product, correlation):
+    x = pd.DataFrame(tables.normals(rng, 2000, 8, correlation), columns=list("abcdefgh"))
+    y = x.a + 0.8 * x.b - 0.7 * x.c + 0.5 * x.d**2 + product * x.a * x.e + rng.normal(size=len(x))
+    first, second = (edges_of(fit(x, y, seed=seed).compact()) for seed in (0, 1))
+    wanted = {("a",), ("b",), ("c",), ("d", "folded")}
+    wanted |= {("e",), ("a", "e")} if product else set()
+    return {"exactly the truth": first == wanted, "the same for two seeds": first == second}
+
+
+def edges_of(small):
+    """Name each response edge by its covariate and any fold or step, and each interaction."""
+    found = set()
+    for row in small.summary().tables[2].data[1:]:
+        found.add((row[1], *{"folded", "step", "band"}.intersection(row[2].split())))
+    for table in small.summary().tables[3:]:
+        if table.data[0][1] == "varying edge":
+            found |= {tuple(sorted([row[1], *row[2].split(" * ")])) for row in table.data[1:]}
+    return found
+
+
+def compact_copula(rng, family, tau):
+    data, truth = tables.from_copula(rng, 2000, family, 0, tau)
+    small = fit(data.drop(columns="y").assign(x=np.log(data.x)), data.y).compact()
+    edges = small.pair_copula_table()
+    return {
+        "one edge": len(edges) == 1,
+        "right family": (edges.family[0], edges.rotation[0]) == (family, 0),
+        "tau within 0.05": abs(edges.tau[0] - truth) < 0.05,
+    }

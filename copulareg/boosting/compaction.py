@@ -42,8 +42,8 @@ class Compaction:
         The full model's settings, with its number of components.
     n_vines : int
         The most vines that were allowed.
-    n_edges : int or None
-        The number of edges that cross-validation chose; None if the user gave `n_vines`.
+    size : int or None
+        The count of edges and variations that cross-validation chose; None for a given `n_vines`.
     n_rows : int
         The number of rows that the search and the gains rest on, if they are a sample; else 0.
     deviance, full_deviance : float or None
@@ -55,7 +55,7 @@ class Compaction:
 
     source: Controls
     n_vines: int
-    n_edges: int | None
+    size: int | None
     vines: list[VineRecord]
     n_rows: int = 0
     deviance: float | None = None

@@ -123,7 +123,7 @@ COMPACT_MOST_VINES = 20
 # It is about as good as the full model if its held-out deviance is within this share of that
 # model's, and within this share of what that model gains; or, up to twice that, within a standard
 # error. The size is chosen on a sketch, so the finished model is judged a little more leniently.
-COMPACT_CLOSE = 0.015
+COMPACT_CLOSE = 0.02
 COMPACT_CLOSE_IN_GAIN = 0.05
 COMPACT_LENIENCE = 1.5
 
@@ -157,11 +157,19 @@ COMPACT_BAND_WIDTH = 0.25
 # costs not to be a straight line.
 COMPACT_CHARGE = 0.3
 COMPACT_CHOICE_PENALTY = 0.3
+# The chi-square that the response must gain by an interaction, which is one of many tried.
+COMPACT_VARYING_PRICE = 4.0
+# The full model flattens every curve's tails, which some richer curve always follows a little
+# better. So a curve loses this share of its gain for each step away from a straight line.
+COMPACT_HANDICAP = 0.04
+COMPACT_KURTOSIS = 4.0
+# Later edges often show earlier ones to be idle.
+COMPACT_LOOK_AHEAD = 2
 COMPACT_RIDGE = 0.3  # in rows
 # So many plain and varying edges get their exact gains; so many columns may start a pure product.
 COMPACT_SHORTLISTS = (5, 14)
 COMPACT_N_SEEDS = 4
-# A gain is divided by this power of the places that it takes in the vines.
+# A gain is divided by this power of the room that it takes.
 COMPACT_CROWDING = 0.3
 # Curves are chosen again whenever the plan has grown by this factor.
 COMPACT_REVISE_GROWTH = 1.3

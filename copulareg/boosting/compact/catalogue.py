@@ -97,6 +97,8 @@ class Catalogue:
         By column, each row's bin.
     charges : list of float
         What each curve must gain for the target.
+    credits : ndarray
+        The share of each curve's gain that counts against a simpler curve's.
     in_rows : callable
         `at`, in the catalogue's own rows.
     """
@@ -132,6 +134,13 @@ class Catalogue:
         self.curves = np.concatenate(records) if records else np.zeros(0, CURVE)
         charges = tuning.COMPACT_CHARGE * (self.curves["n_parameters"] + self.curves["penalty"])
         self.charges: list[float] = charges.tolist()
+        # A straight line is no simpler for a binary column, and no safer for a heavy tail.
+        plain = [
+            j for j in cuts if len(cuts[j][0]) > 1 and _is_light_tailed(scores[score_row(j, True)])
+        ]
+        on_ranks = ~self.curves["standardised"]
+        on_ranks &= np.isin(self.curves["column"], plain)
+        self.credits = 1 - tuning.COMPACT_HANDICAP * (self.curves["n_parameters"] - 1 + on_ranks)
         self._firsts, self._n_bins = np.array(list(firsts.values()), dtype=int), start
         self.in_rows = lru_cache(_KEPT_CURVES)(partial(self.at, scores))
 
@@ -148,6 +157,10 @@ class Catalogue:
         curve = self.curves[position : position + 1]
         row = score_row(int(curve["column"][0]), bool(curve["standardised"][0]))
         return np.asarray(evaluate(curve, scores[row : row + 1])[0])
+
+
+def _is_light_tailed(standard: Array) -> bool:
+    return bool(np.mean(standard**4) < tuning.COMPACT_KURTOSIS * np.mean(standard**2) ** 2)
 
 
 def _curves_of(column: int, cuts: Array, gaps: Array, standard: Array, controls: Controls) -> Array:

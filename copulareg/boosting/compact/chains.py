@@ -52,6 +52,11 @@ def terms_of(chain: Chain) -> list[Term]:
     return mains + [product_term(part, t) for part, t in both if part.varies]
 
 
+def size_of(chains: Sequence[Chain]) -> int:
+    """Count the edges, and a varying one twice."""
+    return sum(1 + part.varies for chain in chains for part in chain)
+
+
 def without(chain: Chain, place: int) -> Chain:
     """Return what is left of a chain without one edge, nor any variation that needed it."""
     old = modulators(chain)
@@ -83,6 +88,13 @@ def tidied(chains: Sequence[Chain]) -> tuple[Chain, ...]:
     return (
         *dict.fromkeys(long),
         *((part,) for part in dict.fromkeys(singles) if part.curve not in held),
+    )
+
+
+def replaced(chains: Sequence[Chain], curve: int, new: Part) -> tuple[Chain, ...]:
+    """Give every edge that has a curve that of `new`."""
+    return tidied(
+        [tuple(Part(*new[:3], *p[3:]) if p.curve == curve else p for p in own) for own in chains]
     )
 
 

@@ -1,5 +1,6 @@
 """The rows on which a full model, or a fold's, teaches a compact one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,25 +24,27 @@ class Classroom:
     pieces : ndarray
         The training pieces in use, which are a sample of a large table. They come first among
         the catalogue's rows.
+    columns : ndarray
+        The leading columns of the fit and of the `others` that will teach here.
     """
 
-    def __init__(self, fitted: Fit, pieces: Sample, rule: Rule) -> None:
-        self.loss, self.pieces = (
-            fitted.loss,
-            some_of(np.arange(len(pieces)), tuning.COMPACT_MOST_ROWS),
-        )
+    def __init__(self, fitted: Fit, others: Sequence[Ensemble], pieces: Sample, rule: Rule) -> None:
+        self.loss = fitted.loss
+        self.pieces = some_of(np.arange(len(pieces)), tuning.COMPACT_MOST_ROWS)
         self.sample = real = pieces.take(self.pieces)
         tail = min(tuning.TAIL_ROWS / pieces.freq_weights.sum(), tuning.LARGEST_TAIL)
         self.margins = ScoreMargins.fit(
             pieces.x, real.discrete, pieces.freq_weights, fitted.controls.margins, tail
         )
-        self.columns = columns = leading_columns(fitted.ensemble)[: tuning.COMPACT_MOST_COLUMNS]
+        self.columns = columns = np.unique(
+            np.concatenate([leading_columns(one) for one in (fitted.ensemble, *others)])
+        )
         self._parents, made_up = _crossings(
             real, by_margin(self.margins.transform(real.x, columns))[0][columns]
         )
         self._rows = real.followed_by(made_up)
         scores = self.margins.transform(self._rows.x, columns)
-        self.catalogue = Catalogue(scores, ~real.discrete, np.sort(columns), rule, fitted.controls)
+        self.catalogue = Catalogue(scores, ~real.discrete, columns, rule, fitted.controls)
 
     def places(self, pieces: Array) -> Array:
         """Return the positions of those of some pieces that are in use."""
@@ -70,13 +73,22 @@ class Classroom:
         )
         information /= crowding
         size = float(sample.freq_weights[is_real].sum())
-        return Lesson(rows, predictor + pull / information, information, gradient - pull, size)
+        return Lesson(
+            rows,
+            predictor + pull / information,
+            information,
+            gradient - pull,
+            size,
+            leading_columns(teacher),
+        )
 
 
 def leading_columns(ensemble: Ensemble) -> Array:
-    """Return the columns that an ensemble uses, those of the most components first."""
+    """Return the columns that most of an ensemble's components use, the commonest first."""
     used, counts = np.unique(ensemble.covariates(), return_counts=True)
-    return used[used >= 0][np.argsort(-counts[used >= 0], kind="stable")]
+    return used[used >= 0][np.argsort(-counts[used >= 0], kind="stable")][
+        : tuning.COMPACT_MOST_COLUMNS
+    ]
 
 
 def _crossings(sample: Sample, scores: Array) -> tuple[Array, Sample]:

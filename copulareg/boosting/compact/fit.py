@@ -51,7 +51,7 @@ def compact(
             boosting.refit(fitted, pieces.take(train), fitted.controls.seed) for train, _ in splits
         )
         folds = tuple(Fold(*split, one.ensemble) for split, one in zip(splits, refits, strict=True))
-    room, limits, main = _open(fitted, pieces, n_vines or tuning.COMPACT_MOST_VINES)
+    room, limits, main = _open(fitted, pieces, n_vines, folds)
     if validation is not None:
         exams = [_Exam(main, fitted.ensemble, validation)]
     else:
@@ -65,12 +65,12 @@ def compact(
             for f in folds
         ]
     tested = _Tested(loss, exams)
-    n_edges = None if n_vines else _choose_size(room, exams, tested)
-    result = _finish(fitted, sample, room, main, limits.n_vines, n_edges)
+    size = None if n_vines else _choose_size(room, exams, tested)
+    result = _finish(fitted, sample, room, main, limits.n_vines, size)
     if validation is not None:
         ensembles, held_out = [result.ensemble], None
     else:
-        ensembles = [e.student.finished(_plan(e.student, n_edges), not n_vines)[0] for e in exams]
+        ensembles = [e.student.finished(_plan(e.student, size))[0] for e in exams]
         folds = tuple(replace(f, ensemble=own) for f, own in zip(folds, ensembles, strict=True))
         held_out = boosting.out_of_fold(pieces, folds, origin, len(sample))
     etas = [own.predict(exam.sample.x) for own, exam in zip(ensembles, exams, strict=True)]
@@ -91,8 +91,9 @@ def refit(fitted: Fit, sample: Sample, seed: int) -> Fit:
     full = boosting.fit(
         sample, fitted.loss, controls, constraints=fitted.constraints, progress=False
     )
-    room, _, student = _open(full, in_pieces(sample, full.loss.is_binomial)[0], made.n_vines)
-    return _finish(full, sample, room, student, made.n_vines, made.n_edges)
+    given = made.n_vines if made.size is None else None
+    room, _, student = _open(full, in_pieces(sample, full.loss.is_binomial)[0], given)
+    return _finish(full, sample, room, student, made.n_vines, made.size)
 
 
 def _scale(fitted: Fit, pieces: Sample) -> float:
@@ -100,18 +101,19 @@ def _scale(fitted: Fit, pieces: Sample) -> float:
     return fitted.loss.scale(pieces, eta, float(fitted.df[-1]))
 
 
-def _open(fitted: Fit, pieces: Sample, n_vines: int) -> tuple[Classroom, Limits, Student]:
+def _open(
+    fitted: Fit, pieces: Sample, n_vines: int | None, folds: Sequence[Fold] = ()
+) -> tuple[Classroom, Limits, Student]:
     rule = fitted.constraints.rule(pieces.variables)
-    room, limits = (
-        Classroom(fitted, pieces, rule),
-        Limits(rule, fitted.controls.n_covariates, n_vines),
-    )
+    most = n_vines or tuning.COMPACT_MOST_VINES
+    limits = Limits(rule, fitted.controls.n_covariates, most, fewest=n_vines is None)
+    room = Classroom(fitted, [fold.ensemble for fold in folds], pieces, rule)
     real = np.arange(len(room.sample))
     return room, limits, Student(room, fitted.ensemble, real, _scale(fitted, room.sample), limits)
 
 
-def _plan(student: Student, n_edges: int | None) -> tuple[Chain, ...]:
-    return student.search.plan_of(_UNLIMITED if n_edges is None else n_edges)
+def _plan(student: Student, size: int | None) -> tuple[Chain, ...]:
+    return student.search.plan_of(_UNLIMITED if size is None else size)
 
 
 def _finish(
@@ -120,9 +122,9 @@ def _finish(
     room: Classroom,
     student: Student,
     n_vines: int,
-    n_edges: int | None,
+    size: int | None,
 ) -> Fit:
-    ensemble, records = student.finished(_plan(student, n_edges), n_edges is not None)
+    ensemble, records = student.finished(_plan(student, size))
     is_sampled = len(room.sample) == tuning.COMPACT_MOST_ROWS
     if is_sampled:  # the intercepts are those of all the rows
         start = fitted.loss.start(sample)
@@ -130,7 +132,7 @@ def _finish(
         eta = ensemble.predict(sample.x) + sample.offset
         ensemble.shifts[:1] += fitted.loss.best_shift(sample, eta)
     source = replace(fitted.controls, n_components=len(fitted.ensemble))
-    record = Compaction(source, n_vines, n_edges, records, is_sampled * tuning.COMPACT_MOST_ROWS)
+    record = Compaction(source, n_vines, size, records, is_sampled * tuning.COMPACT_MOST_ROWS)
     counts = [
         sum(len(e.parameters) for e in one.edges() if e.loglik is None)
         for one in ensemble.components
@@ -179,19 +181,20 @@ class _Tested:
 
 
 def _choose_size(room: Classroom, exams: list[_Exam], tested: _Tested) -> int:
-    """Return the fewest edges that are about as good as the full model, or as the best plan."""
+    """Return the least size that is about as good as the full model, or as the best plan."""
     scores = (room.margins.transform(exam.sample.x, room.columns) for exam in exams)
     readers = [lru_cache(_KEPT_CURVES)(partial(room.catalogue.at, own)) for own in scores]
     deviances: list[float] = []
     while True:
-        n_edges = len(deviances)
-        sketches = [exam.student.search.grow_to(n_edges) for exam in exams]
+        size = len(deviances)
+        sketches = [exam.student.search.best_within(size) for exam in exams]
         deviance, is_enough = tested.judge(
             [own.predict(at) for own, at in zip(sketches, readers, strict=True)]
         )
         deviances.append(deviance)
         if is_enough:
-            return n_edges
-        if all(exam.student.search.is_done for exam in exams):
+            return size
+        searches = [exam.student.search for exam in exams]
+        if all(own.is_done and own.sketch.size <= size for own in searches):
             near = int(np.argmax(deviances <= min(deviances) + np.float64(tested.tolerance)))
-            return _UNLIMITED if near == n_edges else near
+            return _UNLIMITED if near == size else near

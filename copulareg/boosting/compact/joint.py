@@ -65,10 +65,13 @@ class Joint:
         """Return what each vine adds in the lesson's rows."""
         return (self.parts / self._terms.root).astype(float)
 
-    def _linearise(self) -> None:
+    def _linearise(self, by_covariate: bool = False) -> None:
         slopes = np.empty((len(self.parameters) + 1, len(self._terms.root)), dtype=np.float32)
         for row, (number, place, name, scale) in zip(slopes, self.parameters, strict=False):
             vine = self.vines[number]
+            if by_covariate and _is_joined(vine):
+                row[:] = self._terms.scaled((vine.plan[place].curve,))
+                continue
             column = vine.members[name]
             value, nudge = column[place], -_NUDGE if name == "a" and column[place] > 0 else _NUDGE
             column[place] = value + nudge * scale
@@ -129,7 +132,7 @@ class Joint:
     def changes(self) -> Iterator[tuple[list[Array], Array]]:
         """Yield, for each vine, how the predictor changes in the lesson's rows without each edge
         and without the vine, once all the other parameters have been estimated again."""
-        self._linearise()
+        self._linearise(by_covariate=True)
         left = self._left(self.parts)
         settled = self._step(left, self._moves).astype(np.float32) @ self._slopes
         for number, vine in enumerate(self.vines):
@@ -155,5 +158,14 @@ class Joint:
                 free[k] &= one.place not in (still if one.name == "b" else gone)
             elif not free[k]:
                 free[k] = self.vines[one.vine].plan[one.place].curve in owned
-        lost = self.parts[number] - self._part(vine, members)
+        if _is_joined(vine):
+            lines = np.array([self._terms.scaled((part.curve,)) for part in vine.plan])
+            lost = np.linalg.lstsq(lines.T, self.parts[number])[0][list(gone)] @ lines[list(gone)]
+        else:
+            lost = self.parts[number] - self._part(vine, members)
         return self._step(left + lost, free).astype(np.float32) @ self._slopes - lost
+
+
+def _is_joined(vine: Assembled) -> bool:
+    """Tell whether later edges read a covariate too, so that it must leave them with its edge."""
+    return bool(vine.members["mix"].any())

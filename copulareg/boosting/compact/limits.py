@@ -10,11 +10,14 @@ from copulareg.boosting.constraints import MAY_VARY, Rule, open_forms
 
 
 class Limits:
-    """The fit's constraints and number of covariates in a vine, and a number of vines."""
+    """The fit's constraints and number of covariates in a vine, and a number of vines.
 
-    def __init__(self, rule: Rule, n_covariates: int, n_vines: int) -> None:
+    With `fewest` the aim is the smallest model; without, the best one that the vines can hold.
+    """
+
+    def __init__(self, rule: Rule, n_covariates: int, n_vines: int, fewest: bool) -> None:
         self.rule, self.n_covariates, self.n_vines = rule, n_covariates, n_vines
-        self.forms = cache(self._forms)
+        self.fewest, self.forms = fewest, cache(self._forms)
 
     def _forms(self, columns: tuple[int, ...]) -> int:
         """Return the forms that are open to the last column, after the others."""

@@ -33,12 +33,12 @@ class Packer:
                 len(chain) == 1 and catalogue.curves["shape"][chain[0].curve] == GAUSSIAN
             )
 
-    def pack(self, fewest: bool) -> list[Chain]:
-        """Use all the vines allowed or, for `fewest`, as few as keep every tau true."""
+    def pack(self) -> list[Chain]:
+        """Use all the vines allowed or, for the smallest model, as few as keep every tau true."""
         chains = self._sketch.chains
         tightest = first_fit(chains, self._limits.may_hold)
         most = min(self._limits.n_vines, len(chains))
-        for n_vines in range(len(tightest) if fewest else most, most + 1):
+        for n_vines in range(len(tightest) if self._limits.fewest else most, most + 1):
             vines, strain = self._spread_over(n_vines)
             if vines is not None and (strain <= tuning.COMPACT_STRAIN or n_vines == most):
                 return vines

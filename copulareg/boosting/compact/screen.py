@@ -33,9 +33,11 @@ class Screen:
             centred = block.values - block.values @ own
             self._values.append(centred / (np.sqrt(centred**2 @ own) + np.float32(1e-6)))
         curves = self._curves
-        self._charges = np.where(curves["form"] == 0, _SHUT, catalogue.charges).astype(np.float32)
+        is_open = (curves["form"] != 0) & np.isin(curves["column"], terms.lesson.columns)
+        self._charges = np.where(is_open, catalogue.charges, _SHUT).astype(np.float32)
         self._columns, self._levels = curves["column"].tolist(), curves["level"].tolist()
         self._counts = curves["n_parameters"].astype(np.float32)
+        self._credits = catalogue.credits.astype(np.float32)
         self._is_strong = curves["level"] > 0
         # A curve stands for the strengths nearest to its level; a gain implies a strength.
         middles = np.convolve(tuning.COMPACT_LEVELS, [0.5, 0.5], "valid") ** 2
@@ -98,11 +100,13 @@ class Screen:
         fitting = (self._least <= gains[0]) & (gains[0] <= self._most)
         # A varying edge has its own effect too, and one in the plan is paid for already.
         paid = [curve - self._levels[curve] for curve in singles]
+        gains *= self._credits
         gains[0] -= self._charges
         earned[0] -= price * self._counts
         gains[0, paid] = earned[0, paid] = 0
         gains[1:] += np.where(self._is_strong, -_SHUT, gains[0])
-        earned[1:] += earned[0] - price
+        earned[1:] -= tuning.COMPACT_VARYING_PRICE
+        earned[1:] += np.minimum(earned[0] + tuning.COMPACT_VARYING_PRICE - price, 0)
         gains[0, ~fitting] = -_SHUT
         gains += np.minimum(earned, 0)  # the response must pay for the parameters too
         best = np.concatenate(
@@ -133,7 +137,9 @@ class Screen:
         return found
 
     def gains(self, sketch: Sketch, edges: Sequence[tuple[Part, Term]]) -> Array:
-        """Return the chi-squares that each edge gains for the target and for the response."""
+        """Return the chi-squares that each edge gains for the target and for the response, and
+        what its variation alone gains for the response.
+        """
         terms, none = self._terms, np.zeros(len(self._terms.root), dtype=np.float32)
         mains = np.array([terms.scaled((part.curve,)) for part, _ in edges])
         products = np.array(
@@ -154,10 +160,12 @@ class Screen:
         r2[1] -= second @ sketch.coefficients[1]
         r2 -= slope * r1
         gain, crossed = r1[0] * r1 / s11 + r2[0] * r2 / s22
-        return np.column_stack([gain, 2 * crossed - gain])
+        return np.column_stack([gain, 2 * crossed - gain, r2[0] * (2 * r2[1] - r2[0]) / s22])
 
-    def revised(self, sketch: Sketch, part: Part) -> Part:
-        """Return the column's curve that best takes an edge's place, in its products too."""
+    def revised(self, sketch: Sketch, part: Part, size: float | None = None) -> tuple[Part, float]:
+        """Return the column's curve that best takes an edge's place, in its products too, and the
+        misfit that it may add by being simpler. `size` is the chi-square that sets its level.
+        """
         terms, (block, number, values) = self._terms, self._homes[part.column]
         reach = sketch.coefficient((part.curve,)) * terms.root
         for term in sketch.places:
@@ -169,6 +177,10 @@ class Screen:
         weights, sums = (np.bincount(codes, own, n_bins) for own in (reach * reach, reach * aim))
         centred = values - (values @ weights / (weights.sum() + 1e-30))[:, None]
         gains = (centred @ sums) ** 2 / (centred**2 @ weights + 1e-30)
-        own, size = block.curves[number], terms.total * sketch.coefficient((part.curve,)) ** 2
+        own = block.curves[number]
+        if size is None:
+            size = terms.total * sketch.coefficient((part.curve,)) ** 2
         fitting = (self._least[own] <= size) & (size <= self._most[own])
-        return self._part(int(own[np.where(fitting, gains - self._charges[own], -_SHUT).argmax()]))
+        best = np.where(fitting, gains * self._credits[own] - self._charges[own], -_SHUT).argmax()
+        allowance = gains[best] * (self._credits[own[best]] - self._credits[part.curve])
+        return self._part(int(own[best])), float(allowance)

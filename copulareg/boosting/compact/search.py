@@ -5,12 +5,16 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from copulareg.boosting import tuning
+from copulareg.boosting.compact.assembly import Assembled
 from copulareg.boosting.compact.chains import (
     Chain,
     Follows,
     Part,
     Term,
     modulators,
+    product_term,
+    replaced,
+    size_of,
     terms_of,
     tidied,
     without,
@@ -41,18 +45,18 @@ class Search:
         lines = self._screen.lines
         self._seeds = [tuple(lines[j] for j in seed) for seed in seeds if lines.keys() >= set(seed)]
         self._counts = terms.catalogue.curves["n_parameters"].tolist()
-        self._revised_at, self._plans = 0, [self.sketch.chains]
+        self._revised_at, self._best = 0, {0: self.sketch}
         self._visited: set[frozenset[Chain]] = set()
 
-    def grow_to(self, n_edges: int) -> Sketch:
-        """Return the plan with at least so many edges, or as many as pay and fit."""
-        while self.sketch.n_edges < n_edges and not self.is_done:
+    def _grow_to(self, size: int) -> None:
+        """Go on until the plan has this size, or all the edges that pay and fit."""
+        while self.sketch.size < size and not self.is_done:
             before = self.sketch
             self.sketch = self._with_one_more(before, within_limits=True)
             stuck = self.sketch.cost > before.cost - _NOTHING
-            if stuck or self.sketch.n_edges > self._revised_at * tuning.COMPACT_REVISE_GROWTH:
+            if stuck or self.sketch.size > self._revised_at * tuning.COMPACT_REVISE_GROWTH:
                 self.sketch = self._revised(self.sketch)
-                self._revised_at = self.sketch.n_edges
+                self._revised_at = self.sketch.size
             # Dropping what the response does not pay for can raise the cost, so plans can recur.
             recurs = frozenset(self.sketch.chains) in self._visited
             self._visited.add(frozenset(self.sketch.chains))
@@ -61,26 +65,48 @@ class Search:
                 if self.is_full:
                     trial = self._exchanged(self.sketch)
                     self.sketch = min(trial, self.sketch, key=lambda own: own.cost)
-            self._plans += [self.sketch.chains] * (self.sketch.n_edges + 1 - len(self._plans))
-        return self.sketch
+            rival = self._best.get(self.sketch.size, self.sketch)
+            self._best[self.sketch.size] = min(self.sketch, rival, key=lambda own: own.cost)
 
-    def plan_of(self, n_edges: int) -> tuple[Chain, ...]:
-        """Return the first plan that had so many edges, with its curves revised; or the last."""
-        self.grow_to(n_edges)
-        if n_edges >= len(self._plans):
-            return self.sketch.chains
-        return self._revised(Sketch(self._terms, self._plans[n_edges])).chains
+    def best_within(self, size: int) -> Sketch:
+        """Return the best plan of at most this size, found on the way to a larger one."""
+        self._grow_to(size + tuning.COMPACT_LOOK_AHEAD)
+        if self.is_done and size >= self.sketch.size:
+            return self.sketch
+        return min((s for n, s in self._best.items() if n <= size), key=lambda own: own.cost)
 
-    def refilled(self, chains: Sequence[Chain], n_edges: int) -> tuple[Chain, ...]:
-        """Bring a plan that has lost edges back to at most so many, with ones that clearly pay."""
+    def plan_of(self, size: int) -> tuple[Chain, ...]:
+        """Return `best_within` or a larger plan cut down to that size, with its curves revised."""
+        grown, cut = self.best_within(size), self.sketch
+        if grown is cut and self.is_done:
+            return grown.chains
+        while cut.size > size:
+            cut = self._smaller(cut)
+        return min(map(self._revised, (grown, cut)), key=lambda own: own.cost).chains
+
+    def refilled(self, chains: Sequence[Chain], size: int) -> tuple[Chain, ...]:
+        """Bring a plan that has lost edges back towards a size, with ones that clearly pay."""
         sketch = Sketch(self._terms, chains)
-        for _ in range(n_edges - sketch.n_edges):
+        for _ in range(size - sketch.size):
             plans = (plan for _, plan in self._additions(sketch, tuning.COMPACT_REFILL_PRICE))
-            fitting = (p for p in plans if sum(map(len, p)) <= n_edges and self._limits.admit(p))
+            fitting = (p for p in plans if size_of(p) <= size and self._limits.admit(p))
             if (longer := next(fitting, None)) is None:
                 break
             sketch = Sketch(self._terms, longer)
         return sketch.chains
+
+    def weakened(self, sketch: Sketch, vines: Sequence[Assembled]) -> tuple[Chain, ...]:
+        """Choose again the curves of stretched vines, as a weaker copula has another shape."""
+        chains = sketch.chains
+        for vine in vines:
+            for part, owns in zip(vine.plan, vine.owns, strict=True):
+                if vine.is_stretched and owns and part.curve != part.weak:
+                    share = min((sketch.coefficient((part.curve,)) / vine.spread) ** 2, 0.9)
+                    size = share / (1 - share) * self._terms.lesson.size
+                    chains = replaced(
+                        chains, part.curve, self._screen.revised(sketch, part, size)[0]
+                    )
+        return chains if self._limits.admit(chains) else sketch.chains
 
     def _with_one_more(self, sketch: Sketch, within_limits: bool) -> Sketch:
         """Add the best edge, and drop any that it makes idle."""
@@ -106,6 +132,13 @@ class Search:
         plans = [(worth, tidied(chains)) for worth, _, chains in weak]
         return min(plans, key=lambda one: one[0] / (sketch.n_edges - sum(map(len, one[1]))))[1]
 
+    def _smaller(self, sketch: Sketch) -> Sketch:
+        """Drop an edge or a variation, whichever costs less for its size."""
+        steadier = sorted(self._steadyings(sketch), key=lambda one: one[0])[:1]
+        plans = [self._weakest(sketch), *(tidied(one[2]) for one in steadier)]
+        trials = (Sketch(self._terms, plan) for plan in plans)
+        return min(trials, key=lambda own: (own.cost - sketch.cost) / (sketch.size - own.size))
+
     def _openings(self, sketch: Sketch) -> dict[Term, _Opening]:
         """Return the cheapest way to vary with each t that the plan or a seed offers."""
         openings: dict[Term, _Opening] = {}
@@ -123,7 +156,7 @@ class Search:
         return openings
 
     def _additions(self, sketch: Sketch, price: float) -> Iterator[tuple[float, tuple[Chain, ...]]]:
-        """Yield the plans with one more edge that pays, by gain for each place that they take."""
+        """Yield the plans with one more edge that pays, by gain for the room that they take."""
         openings = self._openings(sketch)
         singles = {chain[0].curve for chain in sketch.chains if len(chain) == 1}
         offers = []
@@ -136,13 +169,20 @@ class Search:
             return
         gains = self._screen.gains(sketch, [(chain[-1], t) for chain, _, t in offers])
         ranked = []
-        for (chain, replaces, t), (gain, earned) in zip(offers, gains.tolist(), strict=True):
+        for (chain, replaces, t), (gain, earned, by_varying) in zip(
+            offers, gains.tolist(), strict=True
+        ):
             new = [p for p in (chain if replaces is None else chain[-1:]) if p.curve not in singles]
             k = sum(self._counts[part.curve] for part in new) + bool(t)
             net = gain - tuning.COMPACT_CHARGE * bool(t)
             net -= sum(self._terms.catalogue.charges[part.curve] for part in new)
-            if net > 0 and earned > price * k:
-                ranked.append((net / max(len(new), 1) ** tuning.COMPACT_CROWDING, chain, replaces))
+            if (
+                net > 0
+                and earned > price * k
+                and (not t or by_varying > tuning.COMPACT_VARYING_PRICE)
+            ):
+                taken = max(len(new) + (bool(t) and self._limits.fewest), 1)
+                ranked.append((net / taken**tuning.COMPACT_CROWDING, chain, replaces))
         for gain, chain, replaces in sorted(ranked, key=lambda one: -one[0]):
             others = [own for k, own in enumerate(sketch.chains) if k != replaces]
             yield gain, tidied([*others, chain])
@@ -160,10 +200,21 @@ class Search:
                 others = (*sketch.chains[:number], left, *sketch.chains[number + 1 :])
                 yield gain - self._terms.charge(part), earned - _AIC_PRICE * k, others
 
+    def _steadyings(self, sketch: Sketch) -> Iterator[tuple[float, float, tuple[Chain, ...]]]:
+        """Yield the same for each edge's variation alone, which must not ride on the edge's own."""
+        for number, chain in enumerate(sketch.chains):
+            for place, (part, t) in enumerate(zip(chain, modulators(chain), strict=True)):
+                if part.varies:
+                    gain, earned = sketch.losses([product_term(part, t)])
+                    steady = (*chain[:place], part._replace(varies=False), *chain[place + 1 :])
+                    others = (*sketch.chains[:number], steady, *sketch.chains[number + 1 :])
+                    yield gain, earned - tuning.COMPACT_VARYING_PRICE, others
+
     def _pruned(self, sketch: Sketch, least: float) -> Sketch:
         """Drop edges that are worth less than `least`, or that the response does not pay for."""
         while sketch.chains:
             idle = [one for one in self._removals(sketch) if one[0] < least or one[1] < 0]
+            idle = idle or [one for one in self._steadyings(sketch) if one[1] < 0]
             if not idle:
                 break
             sketch, least = Sketch(self._terms, tidied(min(idle, key=lambda one: one[0])[2])), 0.0
@@ -174,14 +225,10 @@ class Search:
         for old in dict.fromkeys(part[:3] for chain in sketch.chains for part in chain):
             if (old[1],) not in sketch.places:
                 continue
-            new = self._screen.revised(sketch, Part(*old))
+            new, allowance = self._screen.revised(sketch, Part(*old))
             if new.curve != old[1]:
-                chains = [
-                    tuple(Part(*new[:3], *p[3:]) if p.curve == old[1] else p for p in chain)
-                    for chain in sketch.chains
-                ]
-                trial = Sketch(self._terms, tidied(chains))
-                if trial.cost < sketch.cost and self._limits.admit(trial.chains):
+                trial = Sketch(self._terms, replaced(sketch.chains, old[1], new))
+                if trial.cost < sketch.cost + allowance and self._limits.admit(trial.chains):
                     sketch = trial
         return self._pruned(sketch, 0.0)
 

@@ -14,7 +14,7 @@ import numpy as np
 from copulareg._typing import Array
 from copulareg.boosting import tuning
 from copulareg.boosting.compact.catalogue import Catalogue
-from copulareg.boosting.compact.chains import Chain, Part, Term, terms_of
+from copulareg.boosting.compact.chains import Chain, Part, Term, size_of, terms_of
 
 _KEPT_TERMS = 256
 
@@ -32,6 +32,8 @@ class Lesson(NamedTuple):
         That of the response's log-likelihood at the target.
     size : float
         The number of observations that the rows stand for.
+    columns : ndarray
+        Those on offer. They are the teacher's own, as another's would leak rows that it lacks.
     """
 
     rows: Array
@@ -39,6 +41,7 @@ class Lesson(NamedTuple):
     information: Array
     gradient: Array
     size: float
+    columns: Array
 
 
 class Terms:
@@ -106,6 +109,10 @@ class Sketch:
     @property
     def n_edges(self) -> int:
         return sum(map(len, self.chains))
+
+    @property
+    def size(self) -> int:
+        return size_of(self.chains)
 
     @cached_property
     def cost(self) -> float:

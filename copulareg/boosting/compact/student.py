@@ -9,8 +9,8 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.boosting import tuning
-from copulareg.boosting.compact.assembly import assemble
-from copulareg.boosting.compact.chains import Chain, Term, modulators, tidied, without
+from copulareg.boosting.compact.assembly import Assembled, assemble
+from copulareg.boosting.compact.chains import Chain, Term, modulators, size_of, tidied, without
 from copulareg.boosting.compact.classroom import Classroom, leading_columns
 from copulareg.boosting.compact.joint import Joint
 from copulareg.boosting.compact.limits import Limits
@@ -34,23 +34,18 @@ class Student:
         self._terms = Terms(room.catalogue, room.lesson(teacher, real, scale))
         self.search = Search(self._terms, limits, _seeds(teacher))
 
-    def finished(
-        self, chains: Sequence[Chain], fewest: bool
-    ) -> tuple[NewtonEnsemble, list[VineRecord]]:
+    def finished(self, chains: Sequence[Chain]) -> tuple[NewtonEnsemble, list[VineRecord]]:
         """Return a plan's vines, estimated jointly, with only edges that earn their parameters."""
-        joint, records, left = self._proven(chains, fewest)
-        n_edges, n_left = sum(map(len, chains)), sum(map(len, left))
-        if n_left < n_edges and (refilled := self.search.refilled(left, n_edges)) != left:
-            joint, records, _ = self._proven(refilled, fewest)
+        joint, records, left = self._proven(chains)
+        if (refilled := self.search.refilled(left, size_of(chains))) != left:
+            joint, records, _ = self._proven(refilled)
         order = np.argsort([-record.drop_gain for record in records], kind="stable").tolist()
         return self._packed(joint, order), [records[number] for number in order]
 
-    def _proven(
-        self, chains: Sequence[Chain], fewest: bool
-    ) -> tuple[Joint, list[VineRecord], Sequence[Chain]]:
+    def _proven(self, chains: Sequence[Chain]) -> tuple[Joint, list[VineRecord], Sequence[Chain]]:
         counts = self._terms.catalogue.curves["n_parameters"]
         while True:
-            joint, packer = self._estimate(chains, fewest)
+            joint, packer = self._estimate(chains)
             records = self._records(joint, packer)
             worths = [
                 (gain - counts[part.curve] - part.varies, number, place)
@@ -59,7 +54,7 @@ class Student:
             ]
             idle = sorted(one for one in worths if one[0] <= 0)
             if not idle:
-                return joint, records, chains
+                return joint, records, tidied([vine.plan for vine in joint.vines])
             # Some of them may earn their place once the others have gone.
             plans = [vine.plan for vine in joint.vines]
             going = idle[: ceil(len(idle) * tuning.COMPACT_DROPPED)]
@@ -67,18 +62,23 @@ class Student:
                 plans[number] = without(plans[number], place)
             chains = tidied(plans)
 
-    def _estimate(self, chains: Sequence[Chain], fewest: bool) -> tuple[Joint, Packer]:
-        sketch, sample, loss = Sketch(self._terms, chains), self._sample, self._room.loss
+    def _estimate(self, chains: Sequence[Chain]) -> tuple[Joint, Packer]:
+        sketch = Sketch(self._terms, chains)
+        vines, packer = self._assemble(sketch)
+        if (weakened := self.search.weakened(sketch, vines)) != sketch.chains:
+            vines, packer = self._assemble(Sketch(self._terms, weakened))
+        joint = Joint(self._terms, vines)
+        joint.estimate()
+        return joint, packer
+
+    def _assemble(self, sketch: Sketch) -> tuple[list[Assembled], Packer]:
+        sample, loss = self._sample, self._room.loss
         packer, taken = Packer(sketch, self._limits), set[Term]()
         eta = sketch.fitted()[: len(sample)] + sample.offset
         curvature = loss.derivatives(sample, eta)[1].sum() / sample.freq_weights.sum()
         noise = loss.scale(sample, eta) / curvature  # the working residual's variance
-        plans = packer.pack(fewest)
-        joint = Joint(
-            self._terms, [assemble(sketch, p, taken, noise, packer.is_joinable(p)) for p in plans]
-        )
-        joint.estimate()
-        return joint, packer
+        plans = packer.pack()
+        return [assemble(sketch, p, taken, noise, packer.is_joinable(p)) for p in plans], packer
 
     def _records(self, joint: Joint, packer: Packer) -> list[VineRecord]:
         sample, loss, n_real = self._sample, self._room.loss, len(self._sample)

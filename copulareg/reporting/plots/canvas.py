@@ -36,7 +36,7 @@ def new_figure(width: float, height: float, detached: bool = False) -> Any:
     return (plt.Figure if detached else plt.figure)(figsize=(width, height), layout="constrained")
 
 
-def open_axes(figure: Any) -> Any:
+def _open_axes(figure: Any) -> Any:
     """Return axes that fill a figure or subfigure, with no frame at the top and right."""
     ax = figure.subplots()
     ax.spines[["top", "right"]].set_visible(False)
@@ -46,7 +46,7 @@ def open_axes(figure: Any) -> Any:
 def axes(ax: Any, width: float = 6.4, height: float = 4.2) -> Any:
     """Return the user's axes, or those of a new figure of this size in inches."""
     if ax is None or ax is DETACHED:
-        return open_axes(new_figure(width, height, ax is DETACHED))
+        return _open_axes(new_figure(width, height, ax is DETACHED))
     if not isinstance(ax, _pyplot().Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return ax
@@ -59,7 +59,7 @@ def panels(heights: Array, columns: int, width: float) -> tuple[Any, list[Any]]:
     figure = new_figure(width * columns, rows.sum())
     # Subfigures keep one panel's long labels or colour bar from squeezing its whole column.
     cells = figure.subfigures(len(rows), columns, squeeze=False, height_ratios=rows).ravel()
-    return figure, [open_axes(cell) for cell in cells[:count]]
+    return figure, [_open_axes(cell) for cell in cells[:count]]
 
 
 def figure_of(ax: Any) -> Any:

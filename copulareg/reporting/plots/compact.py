@@ -1,10 +1,10 @@
 """A whole compact model in one figure: each vine beside what it adds."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
 
-from copulareg.boosting.compaction import VineRecord
 from copulareg.fitted.components import Component
 from copulareg.fitted.state import BoostState
 from copulareg.fitted.steps import components_of
@@ -15,14 +15,14 @@ from copulareg.reporting.plots import canvas
 from copulareg.reporting.plots.effects import draw_curve, draw_surface
 
 # In inches.
-_DIAGRAM, _PANEL, _ROW, _PER_COVARIATE = 4.3, 2.75, 2.1, 0.62
+_DIAGRAM, _PANEL, _ROW = 4.3, 2.75, 2.1
 _ACROSS = 3
 _FONT = 8
 
 
 def vines(state: BoostState, where: Any) -> Any:
     """Draw a row for each vine. `where` is None, or `canvas.DETACHED`."""
-    if (made := state.fit.compaction) is None:
+    if state.fit.compaction is None:
         raise ValueError(
             "Only a compact model has few enough vines to draw: call compact().plot_vines(), or "
             "plot_vine() for one component."
@@ -31,31 +31,38 @@ def vines(state: BoostState, where: Any) -> Any:
         raise ValueError("The model has no components to draw.")
     components, views = components_of(state), vine_views(state).views
     across = min(max(map(len, views)), _ACROSS)
-    lines = [-(-len(own) // across) for own in views]
-    heights = [
-        max(_ROW * count, _PER_COVARIATE * (len(one.covariates) + 0.6))
-        for one, count in zip(components, lines, strict=True)
+    lines = [
+        max(ceil(len(own) / across), ceil(len(one.covariates) / 3))
+        for own, one in zip(views, components, strict=True)
     ]
-    figure = canvas.new_figure(_DIAGRAM + _PANEL * across, sum(heights) + 0.3, where is not None)
+    figure = canvas.new_figure(
+        _DIAGRAM + _PANEL * across, _ROW * sum(lines) + 0.3, where is not None
+    )
     figure.suptitle(
         f"{canvas.label(canvas.effect_label(state), 60)}, from the covariates' medians",
         fontsize=10,
     )
-    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).ravel()
+    grid = figure.add_gridspec(
+        sum(lines), 1 + across, width_ratios=[_DIAGRAM, *[_PANEL * 0.6] * across]
+    )
     curves = []
-    for m, row in enumerate(rows):
-        left, right = row.subfigures(1, 2, width_ratios=[_DIAGRAM, _PANEL * across])
-        _diagram(state, components[m], made.vines[m], left.subplots())
-        cells = right.subfigures(lines[m], across, squeeze=False).ravel()
-        for view, cell in zip(views[m], cells, strict=False):
-            curves += _panel(state, m, view, cell)
+    for m, first in enumerate(np.cumsum([0, *lines[:-1]])):
+        _diagram(state, components[m], figure.add_subplot(grid[first : first + lines[m], 0]))
+        for k, view in enumerate(views[m]):
+            ax = figure.add_subplot(grid[first + k // across, 1 + k % across])
+            curves += _panel(state, m, view, ax)
+    for ax in figure.axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=_FONT - 1)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(_FONT)
     ends = [end for ax in curves for end in ax.get_ylim()]
     for ax in curves:
         ax.set_ylim(min(ends), max(ends))
     return figure
 
 
-def _diagram(state: BoostState, component: Component, record: VineRecord, ax: Any) -> None:
+def _diagram(state: BoostState, component: Component, ax: Any) -> None:
     """Draw S on the left, joined to each covariate; the vine's path runs down the right."""
     edges = tell_edges(state, component)
     size, box = len(edges), {"boxstyle": "round,pad=0.4", "facecolor": "white"}
@@ -84,14 +91,14 @@ def _diagram(state: BoostState, component: Component, record: VineRecord, ax: An
                 ax.text(0.86, k - 0.5, f"τ = {link.tau:z.2f}", va="center", fontsize=_FONT - 1)
     reach = max(size, 2.4) / 2 + 0.1
     ax.set(xlim=(-0.05, 1), ylim=(middle + reach, middle - reach))
-    title = f"Vine {component.number}, drop gain {number(record.drop_gain, 3)}"
+    title = f"Vine {component.number}, drop gain {number(component.drop_gain, 3)}"
     ax.set_title(title, fontsize=9, loc="left", fontweight="bold")
     ax.set_axis_off()
 
 
-def _panel(state: BoostState, m: int, view: View, cell: Any) -> list[Any]:
+def _panel(state: BoostState, m: int, view: View, ax: Any) -> list[Any]:
     """Draw one view. Return its axes if they show one curve, as those share a scale."""
-    known, ax = vine_views(state).axes, canvas.open_axes(cell)
+    known = vine_views(state).axes
     axes, values = [known[j] for j in view.columns], view_values(state, m, view)
     if view.seen is None:
         draw_curve(axes[0], values, "", ax)
@@ -103,8 +110,4 @@ def _panel(state: BoostState, m: int, view: View, cell: Any) -> list[Any]:
         for j, at in view.held.items()
     ]
     ax.set_title(canvas.label(", ".join(held), 34), fontsize=_FONT)
-    for own in cell.axes:
-        own.tick_params(labelsize=_FONT - 1)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.label.set_fontsize(_FONT)
     return [ax] if view.seen is None and axes[0].levels is None else []
