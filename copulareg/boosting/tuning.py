@@ -123,9 +123,11 @@ COMPACT_MOST_VINES = 20
 # It is about as good as the full model if its held-out deviance is within this share of that
 # model's, and within this share of what that model gains; or, up to twice that, within a standard
 # error. The size is chosen on a sketch, so the finished model is judged a little more leniently.
-COMPACT_CLOSE = 0.02
+COMPACT_CLOSE = 0.015
 COMPACT_CLOSE_IN_GAIN = 0.05
 COMPACT_LENIENCE = 1.5
+# The deviance of so many rows is never a difference, however little the full model gains.
+COMPACT_CLOSE_IN_ROWS = 3.0
 
 # The compact model: what it learns from.
 

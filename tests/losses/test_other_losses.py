@@ -54,6 +54,17 @@ def test_the_manuals_loss_is_fitted_reported_and_saved(monkeypatch, tmp_path, me
         assert again.family.level == 0.8
 
 
+def test_the_manuals_loss_has_a_compact_model(monkeypatch):
+    monkeypatch.setitem(LOSSES, "expectile", from_the_manual("Expectile"))
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 1, (2000, 3))
+    y = 2 * x[:, 0] + (0.2 + x[:, 1]) * rng.normal(size=2000)
+    small = CopulaBoost(y, x, "expectile").fit().compact()
+    standard = stats.expectile(stats.norm.ppf(np.arange(0.5, 5000) / 5000), 0.8)
+    assert {name for one in small.components for name in one.covariates} == {"x1", "x2"}
+    assert np.std(small.predict(x) - 2 * x[:, 0] - standard * x[:, 1]) < 0.08
+
+
 def test_the_manuals_plot_draws_the_residuals(clinic):
     matplotlib.use("agg")
     res = CopulaBoost.from_formula("y ~ age", clinic).fit(n_components=3)

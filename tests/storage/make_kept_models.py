@@ -51,6 +51,9 @@ def fitted(train):
     return {
         "newton": counts.fit(n_components=40),
         "newton_stopped": CopulaBoost.from_formula("sick ~ dose + grade", train).fit(),
+        "compact": CopulaBoost.from_formula("y ~ dose + age + x + sex", train, missing="keep")
+        .fit()
+        .compact(4),
         "paper": CopulaBoost.from_formula(f"sick ~ {COVARIATES}", train).fit("paper", 3),
         "regression": CopulaRegression.from_formula(f"y ~ {COVARIATES}", train).fit(),
     }

@@ -159,10 +159,11 @@ class _Tested:
         self._full = self._by_row([exam.teacher.predict(exam.sample.x) for exam in exams])
         self.full = float(self._full.sum())
         null = self._by_row([np.full(len(e.sample), e.teacher.start) for e in exams]).sum()
-        self.tolerance = min(
-            tuning.COMPACT_CLOSE * self.full,
-            tuning.COMPACT_CLOSE_IN_GAIN * max(null - self.full, 0),
+        by_gain = max(
+            tuning.COMPACT_CLOSE_IN_GAIN * (null - self.full),
+            tuning.COMPACT_CLOSE_IN_ROWS * self.full / len(self._full),
         )
+        self.tolerance = min(tuning.COMPACT_CLOSE * self.full, by_gain)
 
     def _by_row(self, etas: list[Array]) -> Array:
         both = zip(self._samples, etas, strict=True)
