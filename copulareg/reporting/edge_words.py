@@ -14,6 +14,7 @@ from copulareg.margins.description import VineMargin
 from copulareg.reporting.labels import Whole, family_name, number, shorten
 from copulareg.vines.normal_scores.forms import TRANSFORMS
 
+_LEVEL_WIDTH = 10
 _SHARP = 2.0  # a step this many widths from the values on both sides is all but complete
 
 
@@ -42,9 +43,7 @@ def tell_edges(state: BoostState, component: Component) -> list[Told]:
         others = record.varies_with[k] if "slope" in edge.parameters else []
         supported = is_supported(state, [columns[i] for i in (*others, k)]) if others else None
         names = [component.covariates[i] for i in others]
-        told.append(
-            Told(edge, words if levels else Whole(words), names, record.tau_ranges[k], supported)
-        )
+        told.append(Told(edge, Whole(words), names, record.tau_ranges[k], supported))
     return told
 
 
@@ -53,8 +52,10 @@ def _form(edge: PairCopula, margin: VineMargin, levels: list[Level] | None) -> s
     if form == "threshold":
         return _step(margin, levels, ndtri(parameters["threshold"]), parameters["width"])
     if form == "band":
-        ends = (_place(margin, levels, ndtri(parameters[end])) for end in ("lower", "upper"))
-        return "band " + " to ".join(ends)
+        ends = (("lower", np.ceil), ("upper", np.floor))
+        return "band " + " to ".join(
+            _place(margin, levels, ndtri(parameters[end]), inward) for end, inward in ends
+        )
     if form in TRANSFORMS:
         score = ndtri(parameters[TRANSFORMS[form].parameter])
         return f"{form} at {_place(margin, levels, score)}"
@@ -68,17 +69,19 @@ def _value(margin: VineMargin, score: float) -> float:
     return float(np.interp(score, margin.scores[inner], margin.knots[inner]))
 
 
-def _place(margin: VineMargin, levels: list[Level] | None, score: float) -> str:
+def _place(
+    margin: VineMargin, levels: list[Level] | None, score: float, to_level: np.ufunc = np.rint
+) -> str:
     value = _value(margin, score)
     if levels is None:
         return _rounded(value, _spread(margin))
-    around = dict.fromkeys(levels[int(end(value))] for end in (np.floor, np.ceil))
-    return "/".join(shorten(str(level), 12) for level in around)
+    return shorten(str(levels[int(to_level(value))]), _LEVEL_WIDTH)
 
 
 def _step(margin: VineMargin, levels: list[Level] | None, score: float, width: float) -> str:
     if levels is not None:
-        return f"step at {_place(margin, levels, score)}"
+        around = (_place(margin, levels, score, side) for side in (np.floor, np.ceil))
+        return "step at " + "/".join(dict.fromkeys(around))
     reach = (_value(margin, score + width) - _value(margin, score - width)) / 2
     if margin.kind == "discrete" and np.abs(margin.scores - score).min() >= _SHARP * width:
         return f"step after {margin.knots[np.searchsorted(margin.scores[1:], score)]:g}"

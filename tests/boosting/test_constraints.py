@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from copulareg.boosting.compact.fit import compact
 from copulareg.boosting.constraints import MONOTONE_FORMS, Constraints, open_forms
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.fit import extend, fit, refit
@@ -83,6 +84,19 @@ def test_only_the_named_sets_share_a_vine(method, sets):
     sample = table()
     assert breaches(fitted(sample, method))
     assert not breaches(fitted(sample, method, interactions=sets))
+
+
+def test_a_compact_model_keeps_the_constraints():
+    sample, sets = table(), [{0, 1}, {5, 6}]
+    free = compact(fitted(sample), sample, 8, cv=2)
+    assert frozenset({2, 3, 4}) in vines(free)
+    assert forms_of(free, 5) - {"plain"}
+    bound = fitted(sample, interactions=sets, forms={5: ()}, excluded=[4])
+    small = compact(bound, sample, 8, cv=2)
+    assert frozenset({0, 1}) in vines(small)
+    assert all(len(vine) == 1 or vine in sets for vine in vines(small))
+    assert forms_of(small, 5) <= {"plain"}
+    assert 4 not in used(small)
 
 
 def test_an_allowed_pure_product_is_still_found():

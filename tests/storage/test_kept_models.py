@@ -19,3 +19,13 @@ def test_a_kept_model_predicts_as_it_did(version, name):
     np.testing.assert_allclose(results.predict(rows), rows[name], rtol=1e-4)
     assert not results.pair_copula_table().empty
     assert "Log-Likelihood" in results.summary().as_text()
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_a_kept_compact_model_prints_and_draws_itself(version):
+    folder = Path(__file__).with_name(f"format_{version}")
+    results, rows = load(folder / "compact.json"), pd.read_csv(folder / "predictions.csv")
+    np.testing.assert_allclose(results.predict(rows), rows["compact"], rtol=1e-4, atol=1e-4)
+    assert "varying edge" in results.summary().as_text()
+    assert all(component.drop_gain > 0 for component in results.components)
+    assert len(results.plot_vines().axes) > results.n_components

@@ -15,7 +15,7 @@ from copulareg.reporting.plots import canvas
 from copulareg.reporting.plots.effects import draw_curve, draw_surface
 
 # In inches.
-_DIAGRAM, _PANEL, _ROW = 4.3, 2.75, 2.1
+_DIAGRAM, _PANEL, _ROW = 4.6, 2.75, 2.1
 _ACROSS = 3
 _FONT = 8
 
@@ -75,9 +75,9 @@ def _diagram(state: BoostState, component: Component, ax: Any) -> None:
         ax.plot([0, 0.09, 0.84], [middle, k, k], **line)
         above, below = canvas.label(copula.replace("+-", "± "), 40), f"τ = {edge.tau:z.2f}"
         if others:
-            varies = canvas.label(Names.joined(others, " × "), 20)
+            varies = canvas.label(Names.joined(others, " × "), 14 if is_supported is False else 26)
             below = f"τ = {taus[0]:z.2f} to {taus[1]:z.2f} with {varies}"
-            below += "\n(not supported)" if is_supported is False else ""
+            below += " (unsupported)" if is_supported is False else ""
         for text, shift, side in ((above, 3, "bottom"), (below, -4, "top")):
             style = {"va": side, "fontsize": _FONT, "color": colour, "textcoords": "offset points"}
             ax.annotate(text, (0.11, k), (0, shift), **style)

@@ -1,0 +1,218 @@
+"""The compact model finds a planted truth, and its figures agree with independent refits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import pyvinecopulib as pv
+import statsmodels.api as sm
+from scipy import optimize, stats
+
+from copulareg import CopulaBoost
+from copulareg.boosting.newton.ensemble import NewtonComponent
+from copulareg.models.boost.results import state_of
+
+
+def table(seed, product=0.0, correlation=0.3, n=2000):
+    rng = np.random.default_rng(seed)
+    z = np.sqrt(correlation) * rng.normal(size=(n, 1))
+    x = pd.DataFrame(z + np.sqrt(1 - correlation) * rng.normal(size=(n, 8)), columns=[*"abcdefgh"])
+    truth = x.a + 0.8 * x.b - 0.7 * x.c + 0.5 * x.d**2 + product * x.a * x.e
+    return x, truth + rng.normal(size=n), truth
+
+
+def response_edges(results):
+    return results.pair_copula_table().query("aic_kind == 'conditional'")
+
+
+def forms(results):
+    edges = response_edges(results)
+    return sorted(zip(edges["pair"].str[1], edges["form"], strict=True))
+
+
+@pytest.fixture(scope="module")
+def full():
+    x, y, _ = table(0, product=0.5)
+    return CopulaBoost(y, x).fit()
+
+
+@pytest.fixture(scope="module")
+def small(full):
+    return full.compact()
+
+
+def test_an_additive_truth_gives_its_own_edges_and_no_other():
+    wanted = [("a", "plain"), ("b", "plain"), ("c", "plain"), ("d", "folded")]
+    fits = [CopulaBoost(*table(seed)[1::-1]).fit().compact() for seed in range(5)]
+    assert sum(forms(one) == wanted for one in fits) >= 4
+
+
+def test_a_planted_product_is_the_one_interaction(small):
+    edges = response_edges(small)
+    (varying,) = edges[edges["form"].str.contains("varying")].itertuples()
+    assert {varying.pair[1], *varying.given} >= {"a", "e"}
+    assert sorted(edges["pair"].str[1]) == [*"abcde"]
+    x, _, truth = table(1, product=0.5)
+    assert np.mean((small.predict(x) - truth) ** 2) < 0.08
+
+
+def test_another_seed_gives_the_same_vines(small):
+    x, y, _ = table(0, product=0.5)
+    other = CopulaBoost(y, x).fit(seed=1).compact()
+    assert [set(c.covariates) for c in other.components] == [
+        set(c.covariates) for c in small.components
+    ]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "clayton"])
+@pytest.mark.parametrize("tau", [0.3, 0.6])
+def test_one_copula_gives_one_edge_with_its_tau(family, tau):
+    kind = getattr(pv.BicopFamily, family)
+    copula = pv.Bicop(family=kind, parameters=pv.Bicop(family=kind).tau_to_parameters(tau))
+    w, v = np.random.default_rng(1).uniform(size=(2, 2000))
+    z = stats.norm.ppf(
+        np.column_stack([copula.hinv2(np.asfortranarray(np.column_stack([w, v]))), v])
+    )
+    x = np.column_stack([z[:, 1], np.random.default_rng(0).normal(size=(2000, 2))])
+    (edge,) = CopulaBoost(z[:, 0], x).fit().compact().pair_copula_table().itertuples()
+    assert (edge.pair[1], edge.family, edge.rotation) == ("x1", family, 0)
+    assert edge.tau == pytest.approx(tau, abs=0.05)
+
+
+@pytest.mark.parametrize("family", [sm.families.Gaussian(), sm.families.Binomial()])
+def test_the_aic_of_a_straight_line_is_that_of_statsmodels(family):
+    """Also for c, which is unrelated to the response until its correlate is held fixed."""
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.normal(size=(3000, 3)), columns=[*"abc"])
+    x["b"] = 0.6 * x.b + 0.8 * x.c
+    eta = 0.5 * x.a + x.b - 0.8 * x.c
+    is_binary = isinstance(family, sm.families.Binomial)
+    y = 1.0 * (eta + rng.logistic(size=3000) > 0) if is_binary else eta + rng.normal(size=3000)
+    edges = response_edges(CopulaBoost(y, x, family).fit().compact())
+    assert sorted(edges["pair"].str[1]) == [*"abc"]
+
+    def llf(columns):
+        return sm.GLM(y, sm.add_constant(columns), family).fit().llf
+
+    for edge in edges.itertuples():
+        lost = llf(x) - llf(x.drop(columns=edge.pair[1]))
+        assert edge.loglik == pytest.approx(lost, rel=0.05, abs=1)
+
+
+def test_a_least_squares_refit_without_any_edge_is_worse_by_its_aic():
+    x, y, _ = table(2, product=0.4, correlation=0, n=600)
+    y += 0.6 * (x.f > 0.3)
+    small = CopulaBoost(y, x).fit().compact(6)
+    state = state_of(small)
+    vines, x = list(state.fit.ensemble.components), state.sample.x
+    records = state.fit.compaction.vines
+
+    def best_llf(zeroed):
+        """Maximise the likelihood over every strength and slope but the zeroed ones."""
+        slots = [
+            (m, k, name)
+            for m, one in enumerate(vines)
+            for k, member in enumerate(one.vine)
+            for name in ("a", "b")[: 1 + member["varies"]]
+        ]
+        free = [slot for slot in slots if slot not in zeroed]
+
+        def residuals(values):
+            members = [one.vine.copy() for one in vines]
+            for (m, k, name), value in [*zip(free, values, strict=True), *((z, 0) for z in zeroed)]:
+                members[m][name][k] = value
+            left = y.to_numpy() - sum(
+                one.weight * NewtonComponent(own, one.margins, 1, 0).mean(x)
+                for one, own in zip(vines, members, strict=True)
+            )
+            return left - left.mean()
+
+        def slopes(values):
+            return optimize.approx_fprime(values, residuals, 1e-2)
+
+        start = [vines[m].vine[name][k] for m, k, name in free]
+        return -len(y) / 2 * np.log(optimize.least_squares(residuals, start, slopes).cost)
+
+    whole, edges = best_llf([]), response_edges(small)
+    assert len(edges) >= 6
+    for edge in edges.itertuples():
+        m, k = edge.component - 1, edge.tree - 1
+        later = [(m, i, "b") for i, own in enumerate(records[m].varies_with) if k in own]
+        lost = whole - best_llf([(m, k, "a"), (m, k, "b"), *later])
+        assert edge.aic < 0
+        assert lost > len(edge.parameters)
+        # The model's own strengths are shrunk, so a weak edge earns less than it could at most.
+        assert 0.6 * lost < edge.loglik < 1.1 * lost
+
+
+def test_the_held_out_deviance_is_that_of_new_rows(small):
+    x, y, _ = table(3, product=0.5, n=20_000)
+    stated = state_of(small).fit.compaction.deviance
+    assert stated == pytest.approx(np.mean((y - small.predict(x)) ** 2), rel=0.07)
+
+
+@pytest.mark.filterwarnings("ignore:There are more covariates")
+def test_the_held_out_deviance_does_not_reward_a_search_through_noise():
+    rng = np.random.default_rng(0)
+    y, x = rng.normal(size=150), rng.normal(size=(150, 300))
+    small = CopulaBoost(y, x).fit(n_components=100).compact(10)
+    assert np.mean(small.resid_response**2) < 0.7 * y.var()
+    assert state_of(small).fit.compaction.deviance > y.var()
+
+
+def test_noise_gives_the_intercept():
+    x, _, _ = table(0, n=500)
+    y = np.random.default_rng(5).normal(size=500)
+    small = CopulaBoost(y, x).fit().compact()
+    assert small.n_components == 0
+    assert "not enough" not in " ".join(small.summary().as_text().split())
+    np.testing.assert_allclose(small.predict(x), y.mean())
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "paper", "n_components": 20}, {"stopping": "ic"}, {"validation": True}]
+)
+def test_any_fit_can_be_compacted(options):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(1500, 3)), columns=[*"abc"])
+    data["years"] = rng.uniform(0.5, 4, 1500)
+    rate = np.exp(0.5 * data.a - 0.4 * data.b)
+    data["y"] = rng.poisson(data.years * rate)
+    model = CopulaBoost.from_formula("y ~ a + b + c", data[:1000], "poisson", exposure="years")
+    small = model.fit(**({"validation": data[1000:]} if "validation" in options else options))
+    small = small.compact()
+    assert set(response_edges(small)["pair"].str[1]) == {"a", "b"}
+    assert np.abs(np.log(small.predict(data) / (data.years * rate))).mean() < 0.1
+    assert small.fittedvalues.sum() == pytest.approx(data.y[:1000].sum(), rel=1e-4)
+
+
+def test_it_keeps_to_the_fits_settings():
+    x, y, _ = table(0, product=0.5, n=800)
+    small = CopulaBoost(y, x).fit(n_covariates=1, copulas=["frank"]).compact(3)
+    assert [len(one.covariates) for one in small.components] == [1, 1, 1]
+    assert set(small.pair_copula_table()["family"]) == {"frank"}
+
+
+def test_it_is_a_results_object_like_any_other(full, small):
+    x, _, _ = table(1, n=50)
+    np.testing.assert_allclose(small.effects(x).sum(axis=1), small.predict(x))
+    effects = small.effect_table()
+    assert set(effects.index[effects["supported"]]) - {"e"} == {*"abcd", "a:e"}
+    small.bootstrap(8)
+    slope = small.get_margeff().summary_frame().loc["b"]
+    assert slope.iloc[0] == pytest.approx(0.8, abs=0.08)
+    assert 0.01 < slope.iloc[1] < 0.06
+    assert small.df_model == sum(map(len, response_edges(small)["parameters"]))
+    assert full.n_components > 50
+    assert full.components[0].drop_gain is None
+
+
+@pytest.mark.parametrize("method", ["truncate", "extend", "compact"])
+def test_what_needs_a_sequence_of_steps_is_refused(small, method):
+    with pytest.raises(ValueError, match="on the full model"):
+        getattr(small, method)(1)
+
+
+@pytest.mark.parametrize("size", [0, -1, 2.5, "ten"])
+def test_a_size_must_be_a_count(full, size):
+    with pytest.raises((TypeError, ValueError), match="n_components"):
+        full.compact(size)
