@@ -64,8 +64,8 @@ def _fit(state: BoostState, made: Compaction) -> Facts:
     facts = [one for one in fit_facts(state) if one[0] not in ("LL-Null", "AIC", "BIC")]
     source = "CV" if any(label.startswith("CV") for label, _ in facts) else "Held-out"
     compared = [
-        (f"{source} Mean Dev.", number(made.deviance)),
-        (f"{source} Mean Dev., Full Model", number(made.full_deviance)),
+        (f"{source} Mean Deviance", number(made.deviance)),
+        ("Same for the Full Model", number(made.full_deviance)),
     ]
     return [*compared, *facts][:8]
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from math import inf
 from typing import NamedTuple
 
 from copulareg.boosting import tuning
@@ -45,7 +46,9 @@ class Search:
         lines = self._screen.lines
         self._seeds = [tuple(lines[j] for j in seed) for seed in seeds if lines.keys() >= set(seed)]
         self._counts = terms.catalogue.curves["n_parameters"].tolist()
-        self._revised_at, self._best = 0, {0: self.sketch}
+        self._revised_at = 0
+        # By size, a cost and its plan; the sketches themselves would fill the memory.
+        self._best = {0: (self.sketch.cost, self.sketch.chains)}
         self._visited: set[frozenset[Chain]] = set()
 
     def _grow_to(self, size: int) -> None:
@@ -65,15 +68,16 @@ class Search:
                 if self.is_full:
                     trial = self._exchanged(self.sketch)
                     self.sketch = min(trial, self.sketch, key=lambda own: own.cost)
-            rival = self._best.get(self.sketch.size, self.sketch)
-            self._best[self.sketch.size] = min(self.sketch, rival, key=lambda own: own.cost)
+            if self.sketch.cost <= self._best.get(self.sketch.size, (inf,))[0]:
+                self._best[self.sketch.size] = self.sketch.cost, self.sketch.chains
 
     def best_within(self, size: int) -> Sketch:
         """Return the best plan of at most this size, found on the way to a larger one."""
         self._grow_to(size + tuning.COMPACT_LOOK_AHEAD)
         if self.is_done and size >= self.sketch.size:
             return self.sketch
-        return min((s for n, s in self._best.items() if n <= size), key=lambda own: own.cost)
+        _, chains = min((own for n, own in self._best.items() if n <= size), key=lambda own: own[0])
+        return Sketch(self._terms, chains)
 
     def plan_of(self, size: int) -> tuple[Chain, ...]:
         """Return `best_within` or a larger plan cut down to that size, with its curves revised."""

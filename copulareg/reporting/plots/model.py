@@ -19,6 +19,8 @@ from copulareg.reporting.plots import canvas
 def stopping(state: BoostState, ax: Any) -> Any:
     """Draw the stopping rule's score, and mark the model's size."""
     curve = state.fit.curve
+    if state.fit.compaction is not None:
+        raise ValueError("A compact model has no stopping curve. Draw the full model's.")
     if curve is None:
         raise ValueError(
             "There is no stopping curve, because n_components was given. Fit without it."
