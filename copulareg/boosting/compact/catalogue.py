@@ -12,7 +12,13 @@ from copulareg._typing import Array
 from copulareg.boosting import tuning
 from copulareg.boosting.constraints import MAY_BAND, MAY_JOIN, MAY_THRESHOLD, Rule
 from copulareg.boosting.controls import Controls
-from copulareg.boosting.newton.binning import cuts_between, offers_of, tail_penalty
+from copulareg.boosting.newton.binning import (
+    cut_levels,
+    cuts_between,
+    kurtosis,
+    offers_of,
+    tail_penalty,
+)
 from copulareg.margins.scores import score_row
 from copulareg.vines.normal_scores.record import NO_UPPER
 from copulareg.vines.normal_scores.shapes import (
@@ -109,8 +115,7 @@ class Catalogue:
         self.scores, self.continuous = scores, continuous
         self.blocks: list[Block] = []
         self.codes: dict[int, Array] = {}
-        even = np.arange(1, tuning.COMPACT_BINS) / tuning.COMPACT_BINS
-        levels = (even + (1 - np.cos(np.pi * even)) / 2) / 2 - 1e-9
+        levels = cut_levels(tuning.COMPACT_BINS)
         cuts = {j: cuts_between(scores[score_row(j, False)], levels) for j in columns.tolist()}
         records: list[Array] = []
         firsts, start = {}, 0
@@ -136,7 +141,10 @@ class Catalogue:
         self.charges: list[float] = charges.tolist()
         # A straight line is no simpler for a binary column, and no safer for a heavy tail.
         plain = [
-            j for j in cuts if len(cuts[j][0]) > 1 and _is_light_tailed(scores[score_row(j, True)])
+            j
+            for j in cuts
+            if len(cuts[j][0]) > 1
+            and kurtosis(scores[score_row(j, True)]) < tuning.COMPACT_KURTOSIS
         ]
         on_ranks = ~self.curves["standardised"]
         on_ranks &= np.isin(self.curves["column"], plain)
@@ -157,10 +165,6 @@ class Catalogue:
         curve = self.curves[position : position + 1]
         row = score_row(int(curve["column"][0]), bool(curve["standardised"][0]))
         return np.asarray(evaluate(curve, scores[row : row + 1])[0])
-
-
-def _is_light_tailed(standard: Array) -> bool:
-    return bool(np.mean(standard**4) < tuning.COMPACT_KURTOSIS * np.mean(standard**2) ** 2)
 
 
 def _curves_of(column: int, cuts: Array, gaps: Array, standard: Array, controls: Controls) -> Array:

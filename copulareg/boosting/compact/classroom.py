@@ -12,7 +12,8 @@ from copulareg.boosting.compact.sketch import Lesson
 from copulareg.boosting.constraints import Rule
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.fit import Fit
-from copulareg.margins.scores import ScoreMargins, by_margin
+from copulareg.boosting.newton.problem import fit_margins
+from copulareg.margins.scores import by_margin
 from copulareg.sample import Sample, some_of
 
 
@@ -32,10 +33,7 @@ class Classroom:
         self.loss = fitted.loss
         self.pieces = some_of(np.arange(len(pieces)), tuning.COMPACT_MOST_ROWS)
         self.sample = real = pieces.take(self.pieces)
-        tail = min(tuning.TAIL_ROWS / pieces.freq_weights.sum(), tuning.LARGEST_TAIL)
-        self.margins = ScoreMargins.fit(
-            pieces.x, real.discrete, pieces.freq_weights, fitted.controls.margins, tail
-        )
+        self.margins = fit_margins(pieces, fitted.controls)
         self.columns = columns = np.unique(
             np.concatenate([leading_columns(one) for one in (fitted.ensemble, *others)])
         )

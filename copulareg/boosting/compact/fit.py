@@ -18,7 +18,7 @@ from copulareg.boosting.compaction import Compaction
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.fit import Fit
-from copulareg.boosting.folds import Fold, Split
+from copulareg.boosting.folds import Fold
 from copulareg.boosting.pieces import in_pieces
 from copulareg.losses import Loss
 from copulareg.sample import Sample
@@ -39,10 +39,10 @@ def compact(
     fitted: Fit,
     sample: Sample,
     n_vines: int | None,
-    cv: int | Sequence[Split] = 5,
+    cv: int,
     validation: Sample | None = None,
 ) -> Fit:
-    """Return the compact model. `cv` serves a fit that has neither folds nor `validation` rows."""
+    """Return the compact model. A fit without folds or `validation` rows gets `cv` folds."""
     loss, (pieces, origin) = fitted.loss, in_pieces(sample, fitted.loss.is_binomial)
     folds = fitted.folds
     if validation is None and not folds:
@@ -185,17 +185,17 @@ def _choose_size(room: Classroom, exams: list[_Exam], tested: _Tested) -> int:
     """Return the least size that is about as good as the full model, or as the best plan."""
     scores = (room.margins.transform(exam.sample.x, room.columns) for exam in exams)
     readers = [lru_cache(_KEPT_CURVES)(partial(room.catalogue.at, own)) for own in scores]
+    searches = [exam.student.search for exam in exams]
     deviances: list[float] = []
     while True:
         size = len(deviances)
-        sketches = [exam.student.search.best_within(size) for exam in exams]
+        sketches = [search.best_within(size) for search in searches]
         deviance, is_enough = tested.judge(
             [own.predict(at) for own, at in zip(sketches, readers, strict=True)]
         )
         deviances.append(deviance)
         if is_enough:
             return size
-        searches = [exam.student.search for exam in exams]
         if all(own.is_done and own.sketch.size <= size for own in searches):
             near = int(np.argmax(deviances <= min(deviances) + np.float64(tested.tolerance)))
             return _UNLIMITED if near == size else near

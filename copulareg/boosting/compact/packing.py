@@ -76,7 +76,7 @@ class Packer:
         order = sorted(
             group, key=lambda own: (not self._is_line[own], len(own), self._strengths[own])
         )
-        lines = sum(map(self._is_line.get, order, [False] * len(order)))
+        lines = sum(self._is_line[own] for own in order)
         vine = tuple(flatten(*reversed(order[:lines]), *order[lines:]))
         return vine if self._limits.may_hold(vine) else tuple(flatten(*group))
 

@@ -88,8 +88,7 @@ def bin_scores(
     """Bin the scores by the first `n_training` rows; return each row's codes, and the bins."""
     own, standard = by_margin(scores)
     p, seen, n_bins = len(own), slice(min(n_training, tuning.BINNING_ROWS)), _bin_count(n_training)
-    even = np.arange(1, n_bins) / n_bins
-    levels = (even + (1 - np.cos(np.pi * even)) / 2) / 2 - 1e-9  # finer in the tails
+    levels = cut_levels(n_bins)
     codes, columns = np.empty((scores.shape[1], p), dtype=np.uint8), []
     for j in range(p):
         cuts, gaps = cuts_between(own[j, seen], levels)
@@ -131,11 +130,24 @@ def _bin_count(n_rows: int) -> int:
     return min(max(wanted, tuning.FEWEST_BINS), most)
 
 
+def kurtosis(standardised: Array) -> float:
+    """Return the fourth moment of centred values over the square of their second."""
+    squares = standardised.astype(float) ** 2
+    return float((squares**2).mean() / max(squares.mean() ** 2, 1e-12))
+
+
 def tail_penalty(standardised: Array) -> float:
     """Favour a straight line, unless a heavy tail makes it rest on few rows and reach far."""
-    squares = standardised.astype(float) ** 2
-    kurtosis = (squares**2).mean() / max(squares.mean() ** 2, 1e-12)
-    return tuning.KURTOSIS_PENALTY * np.log(max(kurtosis / 3, 1)) - tuning.LINE_HEAD_START
+    return (
+        tuning.KURTOSIS_PENALTY * np.log(max(kurtosis(standardised) / 3, 1))
+        - tuning.LINE_HEAD_START
+    )
+
+
+def cut_levels(n_bins: int) -> Array:
+    """Return the quantile levels that part so many bins, finer in the tails."""
+    even = np.arange(1, n_bins) / n_bins
+    return (even + (1 - np.cos(np.pi * even)) / 2) / 2 - 1e-9
 
 
 def cuts_between(scores: Array, levels: Array) -> tuple[Array, Array]:

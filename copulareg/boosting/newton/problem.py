@@ -51,11 +51,7 @@ class NewtonProblem:
         """Estimate margins and bins from the first `n_training` rows."""
         order, training = np.arange(len(sample)), slice(n_training)
         np.random.default_rng(controls.seed).shuffle(order[training])
-        frequencies = sample.freq_weights[training]
-        tail = min(TAIL_ROWS / frequencies.sum(), LARGEST_TAIL)
-        margins = ScoreMargins.fit(
-            sample.x[training], sample.discrete, frequencies, controls.margins, tail
-        )
+        margins = fit_margins(sample, controls, training)
         scores = margins.transform(sample.x)
         for row in scores:
             row[:] = row[order]
@@ -65,3 +61,10 @@ class NewtonProblem:
         return cls(
             shuffled, loss, controls, rule, n_training, places, margins, scores, *binned, unit
         )
+
+
+def fit_margins(sample: Sample, controls: Controls, rows: slice = slice(None)) -> ScoreMargins:
+    """Estimate the margins from some rows, with one score for each tail."""
+    frequencies = sample.freq_weights[rows]
+    tail = min(TAIL_ROWS / frequencies.sum(), LARGEST_TAIL)
+    return ScoreMargins.fit(sample.x[rows], sample.discrete, frequencies, controls.margins, tail)
