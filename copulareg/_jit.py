@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import compiler, event
 from numba.extending import register_jitable
 
 from copulareg._kernel_cache import cache_for
@@ -35,8 +35,31 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
+class _WithOwnParts(compiler.Compiler):
+    """Makes a kernel call its own copy of each part.
+
+    numba links parts as weak symbols, so a kernel would call whichever copy the process loaded
+    first. Copies can round differently, and a first run would then differ from later ones.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        library = self.state.targetctx.codegen().create_library("copulareg")
+        library.enable_object_caching()
+        optimise = library._optimize_final_module
+
+        def optimise_in_private() -> None:
+            for function in library._final_module.functions:
+                if function.linkage.name == "linkonce_odr":
+                    function.linkage = "internal"
+            optimise()
+
+        library._optimize_final_module = optimise_in_private
+        self.state.library = library
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher: Any = numba.njit(**_COMMON, **options)(function)
+    dispatcher: Any = numba.njit(**_COMMON, **options, pipeline_class=_WithOwnParts)(function)
     dispatcher._cache = cache_for(function)  # where cache=True would put numba's own
     return dispatcher
 

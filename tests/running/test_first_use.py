@@ -1,0 +1,24 @@
+"""The process that compiles the kernels gets the same numbers as those that read them."""
+
+import os
+import subprocess
+import sys
+
+FIT = """
+import numpy as np
+from copulareg import CopulaBoost
+rng = np.random.default_rng(0)
+x = rng.normal(size=(300, 3))
+res = CopulaBoost(rng.poisson(np.exp(x[:, 0] * x[:, 1] / 3 + x[:, 2] / 2)), x, "poisson").fit()
+print(res.stopping_curve.to_numpy().tolist(), res.fittedvalues.tolist())
+"""
+
+
+def test_a_first_fit_equals_later_ones(tmp_path):
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True}
+    first, later = (
+        subprocess.run([sys.executable, "-c", FIT], check=True, **options) for _ in "12"
+    )
+    assert b"compiling" in first.stderr
+    assert b"compiling" not in later.stderr
+    assert first.stdout == later.stdout
