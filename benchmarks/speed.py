@@ -1,27 +1,27 @@
-"""Our time beside LightGBM's and CatBoost's, in one run and on one thread.
+"""Our time beside LightGBM's, in one run and on one thread.
 
-python benchmarks/speed.py [large arena scaling startup]
+python benchmarks/speed.py [large arena field workers scaling startup]
 """
 
-import json
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 import warnings
-from pathlib import Path
+from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
+from suites import tasks
 from threadpoolctl import threadpool_limits
 
 from copulareg import CopulaBoost
 
-ARENA = Path(__file__).parent / "arena"
-sys.path.insert(0, str(ARENA))
 FIRST_FIT = """
 import numpy as np
 from copulareg import CopulaBoost
@@ -36,38 +36,84 @@ def timed(function, *arguments, **options):
     return function(*arguments, **options), time.process_time() - start
 
 
-def simulate(n, p, seed):
-    """A logistic truth with lines, a curve, a step and products on ten of the columns."""
-    rng = np.random.default_rng(seed)
+def truth(n, p, rng):
+    """A linear predictor with lines, a curve, a step and products on ten of the columns."""
     x = rng.normal(size=(p, n)).T
     eta = x[:, 0] - 0.5 * x[:, 1] + np.sin(2 * x[:, 2]) + 0.4 * (x[:, 3] ** 2 - 1)
     eta += (x[:, 4] > 0.5) + 0.7 * x[:, 5] * x[:, 6] + x[:, 7] * (x[:, 8] > 0) + 0.3 * abs(x[:, 9])
-    return x, 1.0 * (rng.random(n) < expit(eta - 0.5))
+    return x, eta - 0.5
+
+
+def simulate(n, p, seed):
+    x, eta = truth(n, p, rng := np.random.default_rng(seed))
+    return x, 1.0 * (rng.random(n) < expit(eta))
 
 
 def log_loss(y, p):
     return -np.mean(np.log(np.where(y == 1, p, 1 - p)))
 
 
-def arena():
-    """The default fit, its cross-validation included, against the arena's recipes."""
-    import arena as suite
+def with_factors(n, seed):
+    """That truth on 15 numbers, with five factors; one has 5,000 levels, of very uneven sizes."""
+    rng, world = np.random.default_rng(seed), np.random.default_rng(99)
+    x, eta = truth(n, 15, rng)
+    frame = pd.DataFrame(x, copy=False).add_prefix("x")
+    for n_levels in (3, 8, 20, 100, 5000):
+        sizes, effects = world.lognormal(size=n_levels), world.normal(0, 0.3, n_levels)
+        codes = rng.choice(n_levels, n, p=sizes / sizes.sum())
+        frame[f"of_{n_levels}"] = pd.Categorical.from_codes(
+            codes, [f"l{k}" for k in range(n_levels)]
+        )
+        eta += effects[codes]
+    return frame, 1.0 * (rng.random(n) < expit(eta))
 
-    totals = dict.fromkeys(["copulareg", "lightgbm", "catboost"], 0.0)
-    for spec in json.loads((ARENA / "tables.json").read_text()).values():
-        x, y = suite.load(spec)
-        for train, test in suite.folds(len(y)):
-            for name in totals:
-                rows = (x.iloc[train], y[train], x.iloc[test])
-                totals[name] += timed(getattr(suite, name), spec["family"], *rows)[1] / suite.FOLDS
-    for name, seconds in totals.items():
-        print(f"{name}: {seconds:.2f} s, {seconds / totals['lightgbm']:.2f} x LightGBM")
+
+def against_lightgbm(suite):
+    """Print the seconds of cross-validated fits, ours as a mean over three seeds."""
+    totals = np.zeros(2)
+    for task in tasks(suite):
+        seconds = []
+
+        def clocked(fit_predict, *rows, seconds=seconds, **options):
+            means, spent = timed(fit_predict, *rows, **options)
+            seconds.append(spent)
+            return means
+
+        task.score(partial(clocked, task.suite.lightgbm))
+        n_folds = len(seconds)
+        for seed in range(3):
+            task.score(partial(clocked, task.ours, seed=seed))
+        theirs, ours = np.mean(seconds[:n_folds]), np.mean(seconds[n_folds:])
+        totals += theirs, ours
+        print(f"{task.name}: {ours:.2f} s, {ours / theirs:.2f} x", flush=True)
+    print(f"in all: {totals[1]:.1f} s against {totals[0]:.1f}, {totals[1] / totals[0]:.2f} x")
+
+
+def arena():
+    """The default fit on the arena, against its recipe for LightGBM."""
+    against_lightgbm("arena")
+
+
+def field():
+    """The same on the field's tables."""
+    against_lightgbm("field")
+
+
+def workers():
+    """Two workers against one, by the clock on the wall; the best of three."""
+    for n in (10_000, 30_000):
+        model = CopulaBoost(*with_factors(n, 0)[::-1])
+        one, two = (
+            min(timeit.repeat(partial(model.fit, n_jobs=k), number=1, repeat=3)) for k in (1, 2)
+        )
+        print(f"{n} rows: {one:.2f} s and {two:.2f} s, {one / two:.2f} times as fast", flush=True)
 
 
 def large():
     """A million rows: time to LightGBM's best held-out loss, the default fit, and prediction."""
-    (x, y), (new, new_y) = simulate(1_000_000, 20, 0), simulate(200_000, 20, 1)
+    (x, y), (new, new_y) = with_factors(1_000_000, 0), with_factors(200_000, 1)
     default, default_seconds = timed(lambda: CopulaBoost(y, x).fit())
+    predict = partial(default.predict, unseen="average")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     import lightgbm as lgb
 
@@ -80,7 +126,7 @@ def large():
     trees, tree_seconds = timed(lambda: lgb.train(params, lgb.Dataset(x, y), rounds))
     goal = log_loss(new_y, trees.predict(new))
     sizes = range(10, default.n_components + 1, 10)
-    size = next(m for m in sizes if log_loss(new_y, default.predict(new, n_components=m)) <= goal)
+    size = next(m for m in sizes if log_loss(new_y, predict(new, n_components=m)) <= goal)
     equal_seconds = timed(lambda: CopulaBoost(y, x).fit(n_components=size))[1]
     print(f"LightGBM: {rounds} trees, log loss {goal:.4f}, {tree_seconds:.1f} s")
     print(
@@ -88,12 +134,15 @@ def large():
     )
     print(
         f"default fit: {default.n_components} components, log loss "
-        f"{log_loss(new_y, default.predict(new)):.4f}, {default_seconds:.1f} s, "
+        f"{log_loss(new_y, predict(new)):.4f}, {default_seconds:.1f} s, "
         f"{default_seconds / tree_seconds:.2f} x, peak of the process {peak:.2f} GB"
     )
     memory = peak_megabytes(default.predict, x)
     ours, theirs = timed(default.predict, x)[1], timed(trees.predict, x, num_threads=1)[1]
     print(f"prediction: {ours:.1f} s, {ours / theirs:.2f} x, {memory:.0f} MB")
+    for row in (x.iloc[[0]], x.iloc[0].to_dict()):
+        seconds = min(timeit.repeat(partial(default.predict, row), number=100, repeat=5)) / 100
+        print(f"one row, as a {type(row).__name__}: {1000 * seconds:.2f} ms")
 
 
 def peak_megabytes(function, *arguments):
@@ -127,7 +176,7 @@ def startup():
 
 
 def main():
-    parts = {part.__name__: part for part in (large, arena, scaling, startup)}
+    parts = {part.__name__: part for part in (large, arena, field, workers, scaling, startup)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown benchmark {sorted(unknown)}; choose from {list(parts)}")
     warnings.simplefilter("ignore")

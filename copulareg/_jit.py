@@ -25,7 +25,7 @@ class _CompileNotice(event.Listener):
         if not self.shown and function.__module__.startswith("copulareg."):
             self.shown = True
             logging.getLogger("copulareg").warning(
-                "copulareg: compiling its kernels for this machine (once, up to 20 seconds)"
+                "copulareg: compiling its kernels for this machine (once, about 20 seconds)"
             )
 
     def on_end(self, compilation: event.Event) -> None:
@@ -35,7 +35,7 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
-class _WithOwnParts(compiler.Compiler):
+class _KernelCompiler(compiler.Compiler):
     """Makes a kernel call its own copy of each part.
 
     numba links parts as weak symbols, so a kernel would call whichever copy the process loaded
@@ -44,7 +44,7 @@ class _WithOwnParts(compiler.Compiler):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        library = self.state.targetctx.codegen().create_library("copulareg")
+        library = self.state.library = self.state.targetctx.codegen().create_library("kernel")
         library.enable_object_caching()
         optimise = library._optimize_final_module
 
@@ -55,11 +55,32 @@ class _WithOwnParts(compiler.Compiler):
             optimise()
 
         library._optimize_final_module = optimise_in_private
-        self.state.library = library
+
+
+class _PartCompiler(compiler.Compiler):
+    """Leaves a part for its kernel to optimise, which numba would do anew at each level."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        library = self.state.library = self.state.targetctx.codegen().create_library("part")
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.flags.no_compile = True
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        # Without machine code there is no entry point, but numba files a function under one.
+        result = super().compile_extra(function)._replace(entry_point=[].clear)
+        result.target_context.insert_user_function(
+            result.entry_point, result.fndesc, [result.library]
+        )
+        return result
+
+
+_PART = _COMMON | {"_nrt": False, "pipeline_class": _PartCompiler}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    dispatcher: Any = numba.njit(**_COMMON, **options, pipeline_class=_WithOwnParts)(function)
+    dispatcher: Any = numba.njit(**_COMMON, **options, pipeline_class=_KernelCompiler)(function)
     dispatcher._cache = cache_for(function)  # where cache=True would put numba's own
     return dispatcher
 
@@ -85,14 +106,14 @@ def sum_kernel(function: Callable[..., Any]) -> Any:
 
 def row_part(function: Callable[..., Any]) -> Any:
     """Like `row_kernel`, for a function that only kernels call."""
-    return register_jitable(fastmath=_ORDERED, _nrt=False, **_COMMON)(function)
+    return register_jitable(fastmath=_ORDERED, **_PART)(function)
 
 
 def sum_part(function: Callable[..., Any]) -> Any:
     """Like `sum_kernel`, for a function that only kernels call."""
-    return register_jitable(fastmath=_REORDERED, _nrt=False, **_COMMON)(function)
+    return register_jitable(fastmath=_REORDERED, **_PART)(function)
 
 
 def inline_part(function: Callable[..., Any]) -> Any:
     """Like `row_part`, for a small function that must dissolve into its caller's loop."""
-    return register_jitable(fastmath=_ORDERED, _nrt=False, forceinline=True, **_COMMON)(function)
+    return register_jitable(fastmath=_ORDERED, forceinline=True, **_PART)(function)

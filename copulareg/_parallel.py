@@ -1,13 +1,17 @@
 """Independent jobs through joblib, whichever backend is active."""
 
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from copulareg._keywords import is_whole
 from copulareg._progress import progress_bar
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 def worker_count(n_jobs: int | None) -> int:
@@ -19,6 +23,34 @@ def worker_count(n_jobs: int | None) -> int:
     return joblib.effective_n_jobs(n_jobs)
 
 
+@contextmanager
+def workers(n_jobs: int | None, prefer: str | None = None) -> Iterator[Map]:
+    """Yield a `map` that runs on `n_jobs` workers, as often as it is called.
+
+    Kernels are single-threaded, and BLAS is limited here for threads and by joblib for
+    processes, so `n_jobs` workers use `n_jobs` cores. `prefer` is joblib's hint, which a user's
+    backend overrides.
+    """
+    import joblib
+
+    if (count := worker_count(n_jobs)) == 1:
+        yield map
+        return
+    backend, _ = joblib.parallel.get_active_backend(prefer=prefer)
+    if getattr(backend, "uses_threads", False):
+        # joblib polls its threads, which costs more than a short round of boosting does.
+        with threadpool_limits(1), ThreadPoolExecutor(count) as threads:
+            try:
+                yield threads.map
+            finally:
+                threads.shutdown(cancel_futures=True)
+        return
+    return_as = "generator" if backend.supports_return_generator else "list"
+    # Jobs write to their arrays, so joblib must not send them as read-only maps.
+    parallel = partial(joblib.Parallel, count, prefer=prefer, return_as=return_as, max_nbytes=None)
+    yield lambda function, jobs: parallel()(joblib.delayed(function)(job) for job in jobs)
+
+
 def run_jobs(
     function: Callable[[Any], Any],
     jobs: Iterable[Any],
@@ -27,28 +59,10 @@ def run_jobs(
     label: str = "",
     prefer: str | None = None,
 ) -> list[Any]:
-    """Return ``[function(job) for job in jobs]``, computed on `n_jobs` workers.
-
-    Kernels are single-threaded, and BLAS is limited here for threads and by joblib for
-    processes, so `n_jobs` workers use `n_jobs` cores. `prefer` is joblib's hint, which a user's
-    backend overrides.
-    """
-    import joblib
-
-    jobs = list(jobs)
-    results = []
-    with progress_bar(progress, label, len(jobs), "fits") as bar, ExitStack() as limits:
-        if worker_count(n_jobs) == 1:
-            finished: Iterable[Any] = map(function, jobs)
-        else:
-            backend, _ = joblib.parallel.get_active_backend(prefer=prefer)
-            if getattr(backend, "uses_threads", False):
-                limits.enter_context(threadpool_limits(1))
-            return_as = "generator" if backend.supports_return_generator else "list"
-            # Jobs write to their arrays, so joblib must not send them as read-only maps.
-            parallel = joblib.Parallel(n_jobs, prefer=prefer, return_as=return_as, max_nbytes=None)
-            finished = parallel(joblib.delayed(function)(job) for job in jobs)
-        for result in finished:
+    """Return ``[function(job) for job in jobs]``, computed on `n_jobs` workers."""
+    jobs, results = list(jobs), []
+    with progress_bar(progress, label, len(jobs), "fits") as bar, workers(n_jobs, prefer) as each:
+        for result in each(function, jobs):
             results.append(result)
             bar.update()
     return results

@@ -20,18 +20,20 @@ class Variables:
     kinds : tuple of str
         For each variable: "continuous", "ordinal", "factor", "date" or "text".
     of_column : tuple of tuple of int
-        For each column, its variables. A factor has a column for each level, and a term such
-        as ``a:b`` has columns with two variables.
+        For each column, its variables. A term such as ``a:b`` has columns with two.
+    n_levels : tuple of int
+        For a column that holds the positions of unordered levels, their number; else zero.
     """
 
     kinds: tuple[str, ...]
     of_column: tuple[tuple[int, ...], ...]
+    n_levels: tuple[int, ...]
 
     @classmethod
     def one_to_a_column(cls, discrete: Array) -> "Variables":
         """Return the variables of a plain matrix."""
         kinds = tuple("ordinal" if flag else "continuous" for flag in discrete)
-        return cls(kinds, tuple((j,) for j in range(len(kinds))))
+        return cls(kinds, tuple((j,) for j in range(len(kinds))), (0,) * len(kinds))
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Sample:
     def without_covariates(self) -> "Sample":
         """Return the sample with an empty design, which is cheap to take rows from."""
         return replace(
-            self, x=self.x[:, :0], discrete=self.discrete[:0], variables=Variables((), ())
+            self, x=self.x[:, :0], discrete=self.discrete[:0], variables=Variables((), (), ())
         )
 
 

@@ -23,6 +23,7 @@ except ImportError as error:
 
 from copulareg._keywords import check_choice
 from copulareg._typing import Array
+from copulareg.design.new_rows import UNSEEN_CHOICES
 from copulareg.design.reading.user_table import UserTable
 from copulareg.losses import as_loss
 from copulareg.models.boost.model import CopulaBoost
@@ -45,7 +46,7 @@ max_components, n_jobs
         As in `copulareg.CopulaBoost`. The columns of an array are named x1, x2, ...
     missing : {"keep", "raise"}
         Whether missing covariates are learnt from, or are an error.
-    unseen : {"raise", "missing"}
+    unseen : {"raise", "missing", "average"}
         What a factor level that `fit` did not see gives.
     random_state : int, RandomState or None
         The seed of the fit.
@@ -69,7 +70,7 @@ class _CopulaBoostEstimator(BaseEstimator):
         family: Any = None,
         method: str = "newton",
         n_components: int | None = None,
-        n_covariates: int = 3,
+        n_covariates: int | None = None,
         learning_rate: float | None = None,
         copulas: Any = None,
         stopping: str = "cv",
@@ -134,7 +135,7 @@ class _CopulaBoostEstimator(BaseEstimator):
 
     def _fit(self, features: Any, y: Any, family: Any, sample_weight: Any, groups: Any) -> Self:
         check_choice("missing", self.missing, ("keep", "raise"))
-        check_choice("unseen", self.unseen, ("raise", "missing"))
+        check_choice("unseen", self.unseen, UNSEEN_CHOICES)
         check_consistent_length(features, y)
         options = {
             name: value

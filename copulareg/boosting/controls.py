@@ -27,11 +27,12 @@ _SMALLEST = {
     "polynomial_order": 1,
 }
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "newton": {"copulas": COPULA_FAMILIES, "max_components": 20_000},
+    "newton": {"copulas": COPULA_FAMILIES, "max_components": 20_000, "n_covariates": 6},
     "paper": {
         "copulas": DEFAULT_FAMILIES,
         "max_components": 1000,
         "learning_rate": 0.33,
+        "n_covariates": 3,
     },
 }
 
@@ -45,7 +46,7 @@ class Controls:
 
     method: str = "newton"
     n_components: int | None = None
-    n_covariates: int = 3
+    n_covariates: int | None = None
     learning_rate: float | None = None
     copulas: tuple[str, ...] | None = None
     margins: str = "auto"
@@ -63,7 +64,7 @@ class Controls:
                 raise ValueError(f"{name} must be one of {choices}, not {value!r}.")
         for name, smallest in _SMALLEST.items():
             value = getattr(self, name)
-            if value is None and name.endswith("components"):
+            if value is None and name.endswith(("components", "covariates")):
                 continue
             check_count(name, value, smallest)
             object.__setattr__(self, name, int(value))
@@ -78,15 +79,21 @@ class Controls:
 
     def resolved(self, n_columns: int) -> "Controls":
         """Return the settings with the method's defaults filled in and L cut to the design."""
-        n_covariates = max(1, min(self.n_covariates, n_columns))
+        defaults = _DEFAULTS[self.method].items()
+        unset = {name: value for name, value in defaults if getattr(self, name) is None}
+        n_covariates = max(1, min(self.n_covariates or unset["n_covariates"], n_columns))
         if n_covariates > MAX_COVARIATES:
             raise ValueError(
                 f"n_covariates={self.n_covariates} is above the limit of {MAX_COVARIATES} "
-                "covariates in one component; 2 to 4 is usual."
+                "covariates in one component; 2 to 6 is usual."
             )
-        defaults = _DEFAULTS[self.method].items()
-        unset = {name: value for name, value in defaults if getattr(self, name) is None}
-        return replace(self, n_covariates=n_covariates, **unset)
+        return replace(replace(self, **unset), n_covariates=n_covariates)
+
+    @property
+    def vine_size(self) -> int:
+        """`n_covariates`, once it is resolved."""
+        assert self.n_covariates is not None
+        return self.n_covariates
 
 
 def _checked_rate(rate: Any) -> float:

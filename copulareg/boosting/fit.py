@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from copulareg._parallel import worker_count
+from copulareg._parallel import Map, worker_count, workers
 from copulareg._progress import progress_bar
 from copulareg._typing import Array, Json
 from copulareg.boosting.compaction import Compaction
@@ -22,6 +22,7 @@ from copulareg.boosting.paper.run import PaperEnsemble, PaperRun
 from copulareg.boosting.pieces import in_pieces
 from copulareg.boosting.run import Run
 from copulareg.boosting.stopping import Curve, grow, search
+from copulareg.boosting.tuning import STILL_FALLING, STRONG_SIGNAL
 from copulareg.losses import Loss
 from copulareg.sample import Sample
 
@@ -139,21 +140,38 @@ def fit(
                     start_run(train, test, stream)
                     for stream, (train, test) in enumerate(splits, FIRST_FOLD_STREAM)
                 ]
-                runs, curve, capped = search(runs, controls, n_jobs, bar)
-                folds = tuple(
-                    Fold(*split, run.ensemble().truncate(curve.best))
-                    for split, run in zip(splits, runs, strict=True)
-                )
-                held_out = out_of_fold(sample, folds, origin, n_given)
+                # The final model would keep all workers but one waiting, so it grows alongside.
+                runs += [main] * (worker_count(n_jobs) > 1)
+                with workers(n_jobs, prefer="threads") as each:
+                    runs, curve, capped = search(runs, len(splits), controls, each, bar)
+                    main = runs.pop() if len(runs) > len(splits) else main
+                    folds = tuple(
+                        Fold(*split, run.ensemble().truncate(curve.best))
+                        for split, run in zip(splits, runs, strict=True)
+                    )
+                    held_out = out_of_fold(sample, folds, origin, n_given, each)
             else:
-                (main,), curve, capped = search([main], controls, 1, bar)
+                (main,), curve, capped = search([main], 1, controls, map, bar)
         size = curve.best
     with progress_bar(progress, "Boosting", size, "components") as bar:
-        (main,) = grow([main], lambda runs: size - len(runs[0].steps), 1, bar)
+        (main,) = grow([main], lambda runs: size - len(runs[0].steps), map, bar)
     ensemble, df = main.ensemble().truncate(size), main.degrees_of_freedom()[: size + 1]
     if loss.has_nuisance:
         loss = loss.with_nuisance(sample, ensemble.predict(sample.x) + sample.offset)
     return Fit(ensemble, controls, loss, df, curve, held_out, folds, capped, constraints)
+
+
+def may_have_stopped_early(fitted: Fit, sample: Sample) -> bool:
+    """Tell whether the information criterion chose the size of a strong, intricate signal.
+
+    The criterion takes all that is left for noise, which is then far from true.
+    """
+    if fitted.curve is None or fitted.curve.stopping != "ic":
+        return False
+    sizes = (0, 2 * len(fitted.ensemble) // 3, len(fitted.ensemble))
+    etas = (fitted.ensemble.truncate(size).predict(sample.x) + sample.offset for size in sizes)
+    null, earlier, last = (fitted.loss.deviance(sample, eta) for eta in etas)
+    return last < (1 - STRONG_SIGNAL) * null and last < (1 - STILL_FALLING) * earlier
 
 
 def extend(fitted: Fit, sample: Sample, n_more: int, progress: bool | str = "auto") -> Fit:
@@ -190,7 +208,13 @@ def splits_of(
     ]
 
 
-def out_of_fold(pieces: Sample, folds: Sequence[Fold], origin: Array, n: int) -> Array:
+def out_of_fold(
+    pieces: Sample, folds: Sequence[Fold], origin: Array, n: int, each: Map = map
+) -> Array:
     """Average each of the `n` original rows' predictions from the folds tested on it."""
-    etas = [pieces.offset[fold.test] + fold.ensemble.predict(pieces.x[fold.test]) for fold in folds]
+    etas = list(each(partial(_tested, pieces), folds))
     return average_by_row([origin[fold.test] for fold in folds], etas, n)
+
+
+def _tested(pieces: Sample, fold: Fold) -> Array:
+    return pieces.offset[fold.test] + fold.ensemble.predict(pieces.x[fold.test])

@@ -1,8 +1,7 @@
 """One boosting run: the loop and the bookkeeping that both methods share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.stats import rankdata
@@ -14,28 +13,15 @@ from copulareg.boosting.tuning import NOISE_LEFT, NUISANCE_EVERY
 from copulareg.losses import Loss
 from copulareg.sample import Sample
 
-
-class Step(NamedTuple):
-    """What one component did on the training rows.
-
-    Attributes
-    ----------
-    rate : float
-        Its size as a share of the full Newton step.
-    gain : float
-        The full step's gain in twice the log-likelihood, over the dispersion.
-    chance_gain : float
-        The gain that the same search finds in pure noise.
-    """
-
-    rate: float
-    gain: float
-    chance_gain: float
-
-    @property
-    def degrees_of_freedom(self) -> float:
-        """The part of the gain that is noise: all of a small gain, and less of a large one."""
-        return self.rate * min(self.gain, self.chance_gain**1.5 / max(self.gain, 1e-300) ** 0.5)
+# What one component did on the training rows.
+STEP = np.dtype(
+    [
+        ("rate", float),  # its size as a share of the full Newton step
+        ("gain", float),  # the full step's, in twice the log-likelihood over the dispersion
+        ("chance_gain", float),  # what the same search finds in pure noise
+        ("level_df", float),  # the degrees of freedom of its factors' scores
+    ]
+)
 
 
 class Run(ABC):
@@ -47,7 +33,7 @@ class Run(ABC):
         The linear predictor of every row, with a row for each if there are several.
     loss : Loss
         With its nuisance parameters as last estimated, from the training rows.
-    steps : list of Step
+    steps : ndarray of STEP
     test_values : list of float
         The test rows' total deviance, or their AUC, at 0, 1, ... components.
     """
@@ -61,15 +47,15 @@ class Run(ABC):
         self.n_training = float(training.freq_weights.sum())
         self.start = loss.start(training)
         self.eta = np.add.outer(self.start, sample.offset)
-        self.steps: list[Step] = []
+        self.steps = np.zeros(0, STEP)
         self.test_values: list[float] = []
         self.test_weight = float(self._tested.weights.sum())
         self._estimate_nuisance()
-        self._record([self.eta[..., test]])
+        self._record(self.eta[None, ..., test])
 
     @abstractmethod
-    def _add_components(self, n_components: int) -> Iterator[Step]:
-        """Fit components one by one, adding each to `eta` before yielding."""
+    def _add_components(self, n_components: int) -> tuple[Array, Array]:
+        """Add components to `eta`; return their steps, and the test rows' `eta` after each."""
 
     @abstractmethod
     def ensemble(self) -> Ensemble:
@@ -77,15 +63,15 @@ class Run(ABC):
 
     def advance(self, n_components: int) -> Self:
         """Add components, and return the run so that a worker can send it back."""
-        held_out = []
-        for step in self._add_components(n_components):
-            self.steps.append(step)
-            held_out.append(self.eta[..., self.test])
-            if self.loss.has_nuisance and len(self.steps) % NUISANCE_EVERY == 0:
-                self._record(held_out)  # by the loss that these stages were fitted to
-                held_out = []
+        goal = len(self.steps) + n_components
+        while (size := goal - len(self.steps)) > 0:
+            if self.loss.has_nuisance:
+                size = min(size, NUISANCE_EVERY - len(self.steps) % NUISANCE_EVERY)
+            steps, held_out = self._add_components(size)
+            self.steps = np.concatenate([self.steps, steps])
+            self._record(held_out)  # by the loss that these stages were fitted to
+            if len(self.steps) % NUISANCE_EVERY == 0:
                 self._estimate_nuisance()
-        self._record(held_out)
         return self
 
     def _estimate_nuisance(self) -> None:
@@ -93,8 +79,8 @@ class Run(ABC):
             training = self.sample.without_covariates().take(self.train)
             self.loss = self.loss.with_nuisance(training, self.eta[..., self.train])
 
-    def _record(self, held_out: list[Array]) -> None:
-        if not len(self.test) or not held_out:
+    def _record(self, held_out: Array) -> None:
+        if not len(self.test):
             return
         tested = self._tested
         if self.controls.criterion == "auc":
@@ -102,24 +88,25 @@ class Run(ABC):
                 area_under_curve(tested.y, self.loss.mean(eta), tested.weights) for eta in held_out
             )
         else:
-            self.test_values.extend(self.loss.staged_deviance(tested, np.array(held_out)))
+            self.test_values.extend(self.loss.staged_deviance(tested, held_out))
 
     def degrees_of_freedom(self) -> Array:
         """Return the effective degrees of freedom at 0, 1, ... components.
 
         Less noise is left to fit as the total nears the number of rows.
         """
-        spent = np.cumsum([0.0, *(step.degrees_of_freedom for step in self.steps)])
+        rate, gain, chance, level_df = (self.steps[name] for name in STEP.names or ())
+        # The part of a gain that is noise: all of a small gain, and less of a large one.
+        noise = np.minimum(gain, chance**1.5 / np.sqrt(np.maximum(gain, 1e-300)))
+        spent = np.cumsum(np.append(0.0, rate * noise + level_df))
         room = max(self.n_training - 1, 1.0)
         return 1 + spent / (1 + spent / room)
 
     def information_criterion(self) -> Array:
         """Return the change in -2 log-likelihood plus its expected optimism, by stage."""
-        changes = (
-            step.rate * (2 * NOISE_LEFT * step.chance_gain - (2 - step.rate) * step.gain)
-            for step in self.steps
-        )
-        return np.cumsum([0.0, *changes])
+        rate, gain, chance, level_df = (self.steps[name] for name in STEP.names or ())
+        changes = rate * (2 * NOISE_LEFT * chance - (2 - rate) * gain) + 2 * level_df
+        return np.cumsum(np.append(0.0, changes))
 
 
 def area_under_curve(y: Array, mean: Array, weights: Array) -> float:

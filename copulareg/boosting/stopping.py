@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from copulareg._parallel import run_jobs
+from copulareg._parallel import Map
 from copulareg._typing import Array
 from copulareg.boosting import tuning
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.run import Run
 
-_CHUNK_CELLS = 4_000_000
+_CHUNK_CELLS = 1_000_000
 _LABELS = {"cv": "cross-validated", "validation": "validation"}
 
 
@@ -55,7 +55,8 @@ class Curve:
         elif self.criterion == "auc":
             material = tuning.MATERIAL_AUC
         else:
-            share = max(tuning.MATERIAL_ROWS / n_rows, tuning.MATERIAL_SHARE_OF_BEST)
+            raised = tuning.MATERIAL_SHARE_PER_COMPONENT * len(self.values)
+            share = max(tuning.MATERIAL_ROWS / n_rows, tuning.MATERIAL_SHARE_OF_BEST + raised)
             least = tuning.MATERIAL_SHARE_OF_FIRST * self.values[0]
             material = max(self.values.min() * share, least)
         settled = self.first_within(material)
@@ -76,16 +77,14 @@ def curve_of(runs: Sequence[Run], controls: Controls) -> Curve:
     return Curve(controls.stopping, controls.criterion, values)
 
 
-def grow(
-    runs: list[Run], wanted: Callable[[list[Run]], int], n_jobs: int | None, bar: Any
-) -> list[Run]:
+def grow(runs: list[Run], wanted: Callable[[list[Run]], int], each: Map, bar: Any) -> list[Run]:
     """Advance the runs together until `wanted` asks for no more components."""
-    most = max(_CHUNK_CELLS // len(runs[0].sample), 1)
+    most = max(_CHUNK_CELLS // max(runs[0].eta[..., runs[0].test].size, 1), 1)
     chunk = 16
     while (missing := wanted(runs)) > 0:
         started, size = time.perf_counter(), min(missing, chunk, most)
-        workers = n_jobs if len(runs) > 1 else 1
-        runs = run_jobs(methodcaller("advance", size), runs, workers, False, prefer="threads")
+        # A final model is last and slowest, so workers start from that end.
+        runs = list(each(methodcaller("advance", size), runs[::-1]))[::-1]
         bar.update(size)
         # Chunks of about half a second keep the bar moving; they do not affect the result.
         chunk = max(int(size * 0.5 / (time.perf_counter() - started + 1e-6)), 1)
@@ -93,9 +92,12 @@ def grow(
 
 
 def search(
-    runs: list[Run], controls: Controls, n_jobs: int | None, bar: Any
+    runs: list[Run], n_judged: int, controls: Controls, each: Map, bar: Any
 ) -> tuple[list[Run], Curve, bool]:
-    """Grow the runs until their curve stops improving; tell if ``max_components`` came first."""
+    """Grow the runs until the curve of the first `n_judged` stops improving.
+
+    Also tells if ``max_components`` came first.
+    """
     limit, goal = controls.max_components or 0, 0
     n_rows = len(runs[0].sample)
 
@@ -103,9 +105,9 @@ def search(
         nonlocal goal
         size = len(runs[0].steps)
         if size == goal:
-            goal = min(size + curve_of(runs, controls).still_to_try(n_rows), limit)
+            goal = min(size + curve_of(runs[:n_judged], controls).still_to_try(n_rows), limit)
         return goal - size
 
-    runs = grow(runs, wanted, n_jobs, bar)
-    curve = curve_of(runs, controls)
+    runs = grow(runs, wanted, each, bar)
+    curve = curve_of(runs[:n_judged], controls)
     return runs, curve, curve.still_to_try(n_rows) > 0 and curve.best >= tuning.NEAR_THE_CAP * limit

@@ -1,16 +1,15 @@
 """The recipe that turns any frame into the model's matrix. It holds no rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from copulareg._keywords import did_you_mean
 from copulareg._typing import Array, Json
-from copulareg.design.columns.factor import RANK, Factor, Reading
+from copulareg.design.columns.factor import CODE, RANK, Factor, Reading
 from copulareg.design.columns.response import Response
 from copulareg.design.formula.expression import Expression
 from copulareg.design.reading.user_table import UserTable
@@ -32,7 +31,7 @@ class Column:
         Its term's factors, by position in the design.
     parts : tuple of int or None
         The column of each factor in the product; None for the indicator that the term is missing.
-    margin : {"continuous", "ordinal", "binary"}
+    margin : {"continuous", "ordinal", "binary", "nominal"}
     support : tuple of float or None
         The values of a discrete column, if they are not all whole numbers.
     """
@@ -45,9 +44,17 @@ class Column:
     margin: str = "continuous"
     support: tuple[float, ...] | None = None
 
+    @property
+    def is_nominal(self) -> bool:
+        """Whether it is a whole unordered factor, as the positions of its levels."""
+        return self.parts == (CODE,)
+
     def level_names(self, factors: Sequence[Factor]) -> list[Level] | None:
-        """Return the levels whose positions it holds, if it is an ordered factor."""
-        return factors[self.factors[0]].levels if self.parts == (RANK,) else None
+        """Return the levels whose positions it holds, if it is a whole factor."""
+        factor = factors[self.factors[0]]
+        if self.is_nominal:
+            return [*(factor.levels or ()), "(missing)"][: factor.n_outcomes]
+        return factor.levels if self.parts == (RANK,) else None
 
     def values(self, factors: Sequence[Factor], readings: Sequence[Reading]) -> Array:
         """Return the column, from the readings of its term's factors."""
@@ -139,6 +146,7 @@ class Design:
         return Variables(
             tuple(variable.kind for variable in self.variables.values()),
             tuple(tuple(number[name] for name in column.variables) for column in self.columns),
+            tuple(self.factors[c.factors[0]].n_outcomes * c.is_nominal for c in self.columns),
         )
 
     def find_columns(self, name: str) -> list[int]:
@@ -156,15 +164,21 @@ class Design:
     def matrix(self, frame: Any, unseen: str = "raise") -> tuple[Array, Array]:
         """Return the finite design matrix, and the mask of the rows that can be predicted."""
         table = frame if isinstance(frame, UserTable) else UserTable.of(frame)
-        x = np.empty((len(table), len(self.columns)), order="F")
-        complete = np.ones(len(table), dtype=bool)
-        for numbers, columns in groupby(enumerate(self.columns), lambda item: item[1].factors):
-            readings = [self.factors[number].read(table, unseen) for number in numbers]
-            for j, column in columns:
-                x[:, j] = column.values(self.factors, readings)
-            if self.missing != "keep":
-                for reading in readings:
-                    complete &= ~reading.missing
+        return self.matrix_of(self.read(table, unseen), len(table))
+
+    def read(self, table: UserTable, unseen: str) -> dict[int, Reading]:
+        """Return the factors that the columns are made from, by position."""
+        needed = dict.fromkeys(number for column in self.columns for number in column.factors)
+        return {number: self.factors[number].read(table, unseen) for number in needed}
+
+    def matrix_of(self, readings: Mapping[int, Reading], n_rows: int) -> tuple[Array, Array]:
+        """Return what `matrix` does, from the factors' readings."""
+        x = np.empty((n_rows, len(self.columns)), order="F")
+        for j, column in enumerate(self.columns):
+            x[:, j] = column.values(self.factors, [readings[number] for number in column.factors])
+        complete = np.ones(n_rows, dtype=bool)
+        for reading in readings.values() if self.missing != "keep" else ():
+            complete &= ~reading.missing
         return x, complete
 
     def _expressions(self) -> list[Expression]:

@@ -1,6 +1,7 @@
 """Rows that a fitted model is asked about: one answer for each, in order, in bounded memory."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,17 @@ import pandas as pd
 
 from copulareg._keywords import check_choice
 from copulareg._typing import Array
+from copulareg.design.columns.factor import Reading
 from copulareg.design.design import Design
+from copulareg.design.reading.one_row import row_of, table_of
 from copulareg.design.reading.rows import keep_rows, role_values, total_offset
 from copulareg.design.reading.user_table import UserTable, is_frame, matrix_frame
+from copulareg.design.reading.values import UNSEEN
 from copulareg.design.source import response_columns
 from copulareg.design.training import TrainingData, make_sample, own_variables, read_response
 from copulareg.exceptions import DataError
 
+UNSEEN_CHOICES = ("raise", "missing", "average")
 _CHUNK_CELLS = 2_000_000
 
 
@@ -25,12 +30,12 @@ class NewRows:
     ----------
     design : Design
     new : frame, dict, Series (one row) or, for a model built from arrays, array
-    unseen : {"raise", "missing"}
+    unseen : {"raise", "missing", "average"}
         What a factor level that training did not see gives.
     """
 
     def __init__(self, design: Design, new: Any, unseen: str = "raise") -> None:
-        check_choice("unseen", unseen, ("raise", "missing"))
+        check_choice("unseen", unseen, UNSEEN_CHOICES)
         self._design, self._unseen = design, unseen
         self._named = is_frame(new) or isinstance(new, pd.Series)
         self.table = self.variable_table = _read(design, new)
@@ -46,25 +51,66 @@ class NewRows:
     def map(self, function: Callable[..., Array], *per_row: Array, width: int = 1) -> Array:
         """Return ``function(x, *per_row)``, by chunks, with NaN where an input is missing.
 
-        `width` is the number of columns that the function returns, for the size of a chunk.
+        `width` is the number of columns that the function returns, for the size of a chunk. Where
+        a new level is to be average, its values may be averaged, so they are on the link scale.
         """
         n_rows, result = len(self), None
         size = max(_CHUNK_CELLS // max(len(self._design.columns), width, 20), 1000)
         for start in range(0, max(n_rows, 1), size):
             chunk = slice(start, start + size)
             table = self.table if n_rows <= size else self.table.take(chunk)
-            x, complete = self._design.matrix(table, self._unseen)
-            extras = [values[chunk] for values in per_row]
-            for values in extras:
-                complete &= ~np.isnan(values)
-            if not complete.all():
-                x, extras = np.asfortranarray(x[complete]), [values[complete] for values in extras]
-            answers = function(x, *extras)
+            readings = self._design.read(table, self._unseen)
+            answers = self._averaged(
+                function, readings, [own[chunk] for own in per_row], len(table)
+            )
+            if n_rows <= size:
+                return answers
             if result is None:
-                result = np.full((n_rows, *answers.shape[1:]), np.nan)
-            result[chunk][complete] = answers
+                result = np.empty((n_rows, *answers.shape[1:]))
+            result[chunk] = answers
         assert result is not None
         return result
+
+    def _averaged(
+        self,
+        function: Callable[..., Array],
+        readings: dict[int, Reading],
+        extras: list[Array],
+        n: int,
+    ) -> Array:
+        """Average over the levels of the first factor that has a new one, and so of the others."""
+        number = next((k for k in self._by_level if (readings[k].values == UNSEEN).any()), None)
+        if number is None:
+            return _where_complete(function, *self._design.matrix_of(readings, n), extras)
+        factor, is_new = self._design.factors[number], readings[number].values == UNSEEN
+        if factor.shares is None:
+            raise DataError(
+                f"unseen='average' needs the shares of the levels of {factor.name!r}, which a "
+                "model saved in format 1 lacks. Fit it again."
+            )
+
+        def at(rows: Array, code: int | None = None) -> Array:
+            own = {k: reading.take(rows) for k, reading in readings.items()}
+            if code is not None:
+                is_gap = code == len(factor.levels or ())
+                own[number].values[:] = factor.fill[0] if is_gap else code
+                own[number].missing[:] = is_gap
+            return self._averaged(function, own, [extra[rows] for extra in extras], rows.sum())
+
+        known = at(~is_new)
+        answers = np.zeros((n, *known.shape[1:]))
+        answers[~is_new] = known
+        for code in np.flatnonzero(factor.shares).tolist():
+            answers[is_new] += factor.shares[code] * at(is_new, code)
+        return answers
+
+    @cached_property
+    def _by_level(self) -> list[int]:
+        """The factors that must be tried level by level; a nominal column has an average code."""
+        design = self._design
+        columns = design.columns if self._unseen == "average" else ()
+        used = {k for column in columns if not column.is_nominal for k in column.factors}
+        return [k for k in sorted(used) if design.factors[k].levels is not None]
 
     def labelled(self, values: Array, name: str | None = None, columns: Any = None) -> Any:
         """Return values with the caller's index; a vector stays an array if an array came in."""
@@ -95,6 +141,19 @@ class NewRows:
             if given is not None:
                 values[role] = role_values(self.table, role, given)
         return total_offset(values, len(self))
+
+
+def _where_complete(
+    function: Callable[..., Array], x: Array, complete: Array, extras: list[Array]
+) -> Array:
+    for values in extras:
+        complete &= ~np.isnan(values)
+    if complete.all():
+        return np.asarray(function(x, *extras), dtype=float)
+    answers = function(np.asfortranarray(x[complete]), *(values[complete] for values in extras))
+    result = np.full((len(x), *answers.shape[1:]), np.nan)
+    result[complete] = answers
+    return result
 
 
 class TrainingRows:
@@ -164,11 +223,9 @@ def _read(design: Design, new: Any) -> UserTable:
         only, *others = list(design.variables) or [""]
         if not others and only not in new.index and (names is not None or new.name == only):
             return UserTable.of(new.to_frame(only))  # the model's one column, and not one row
-        return UserTable.of(
-            pd.DataFrame([new.to_dict()], index=[0 if new.name is None else new.name])
-        )
+        return row_of(new)
     if is_frame(new) or names is None:
-        table = UserTable.of(new)
+        table = table_of(new)
         if design.named or names is None or any(name in table.names for name in names):
             return table
         frame, has_index = table.frame, table.has_index

@@ -50,11 +50,7 @@ class TrainingData:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """The variables that the covariates and the response are made from, in plain form."""
-        columns = {
-            name: self.sample.x[:, values] if isinstance(values, int) else values
-            for name, values in self._variables.items()
-        }
-        return pd.DataFrame(columns).set_axis(self.index)
+        return pd.DataFrame(self._own_columns()).set_axis(self.index)
 
     @cached_property
     def variable_table(self) -> UserTable:
@@ -71,6 +67,18 @@ class TrainingData:
         if (codes < 0).any():
             raise DataError(f"groups is missing in {(codes < 0).sum():,} rows. Give each a group.")
         return codes
+
+    def with_matrix(self, design: Design, x: Array) -> "TrainingData":
+        """Return the same rows under another design of the same variables."""
+        layout: Json = {"discrete": design.discrete, "variables": design.numbered_variables}
+        sample = replace(self.sample, x=x, **layout)
+        return replace(self, sample=sample, _variables=self._own_columns())
+
+    def _own_columns(self) -> dict[str, Any]:
+        return {
+            name: self.sample.x[:, values] if isinstance(values, int) else values
+            for name, values in self._variables.items()
+        }
 
     def to_dict(self) -> Json:
         """Return the rows as arrays and frames, for a pickle."""
@@ -120,7 +128,8 @@ def prepare(
     rows, y, trials = read_response(response, rows)
     _check_varies(response, y, rows)
 
-    factors = [request.learn(rows.table) for request in requests]
+    weights = trials * rows.roles.get("freq_weights", 1.0) * rows.roles.get("var_weights", 1.0)
+    factors = [request.learn(rows.table, weights) for request in requests]
     position = {request: number for number, request in enumerate(requests)}
     terms = [tuple(position[request] for request in term) for term in source.terms]
     x, columns = build_matrix(rows.table, factors, terms, rows.incomplete, overrides)

@@ -1,7 +1,7 @@
 """A fit's components and pair-copulas under the user's names."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,8 @@ class Component:
     number : int
         Its place in the model, from 1.
     covariates : tuple of str
-        Columns of the design, in the vine's order.
+        Columns of the design, in the vine's order. With the default method, an unordered factor of
+        more than two levels is one column, under its term's name.
     term : str
         The formula terms that they come from, joined by ``" * "``.
     weight, shift : float
@@ -81,8 +82,7 @@ class Component:
 
         With `edges` and `response_margin` these define ``E[S | covariates]``.
         """
-        margins = self._owner.vine(self.number - 1).covariate_margins()
-        return dict(zip(self.covariates, margins, strict=True))
+        return dict(zip(self.covariates, self._owner.margins(self.number - 1), strict=True))
 
     @property
     def response_margin(self) -> VineMargin | None:
@@ -128,6 +128,13 @@ class Components(Sequence[Component]):
         """Return the fitted vine at position m."""
         return self._fitted[m]
 
+    def margins(self, m: int) -> list[VineMargin]:
+        """Return the margins of the vine at position m, with the names of any levels."""
+        design, vine = self._design, self._fitted[m]
+        names = (design.columns[j].level_names(design.factors) for j in vine.covariates)
+        both = zip(vine.covariate_margins(), names, strict=True)
+        return [replace(margin, levels=tuple(own)) if own else margin for margin, own in both]
+
     def _name(self, variable: int) -> str:
         design = self._design
         return design.response_name if variable == RESPONSE else design.columns[variable].name
@@ -157,7 +164,7 @@ class Components(Sequence[Component]):
                 parameters=dict(edge.parameters),
                 tau=edge.tau,
                 loglik=(loglik := self._loglik(m, edge)),
-                aic=2 * len(edge.parameters) - 2 * loglik,
+                aic=2 * edge.df - 2 * loglik,
                 aic_kind="conditional" if edge.loglik is None else "copula",
                 t_weights=edge.t_weights,
                 density=edge.density,

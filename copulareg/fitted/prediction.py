@@ -20,6 +20,7 @@ class Query:
     rows: NewRows | TrainingRows
     offset: Array
     has_offset: bool
+    unseen: str = "raise"
 
     @classmethod
     def of(
@@ -40,7 +41,7 @@ class Query:
         if exposure is not None:
             state.loss.check_exposure()
         rows = NewRows(state.design, new, unseen)
-        return cls(rows, rows.offset(offset, exposure), has_offset)
+        return cls(rows, rows.offset(offset, exposure), has_offset, unseen)
 
     @property
     def leading(self) -> list[str]:
@@ -63,21 +64,21 @@ def predict(state: BoostState, query: Query, which: str, n_components: int | Non
     ensemble, rows = state.fit.ensemble, query.rows
     if n_components is not None:
         ensemble = ensemble.truncate(checked_size(state, n_components))
-    values = rows.map(lambda x, shift: _on(state, which, ensemble.predict(x) + shift), query.offset)
-    return rows.labelled(values)
+    eta = rows.map(lambda x, shift: ensemble.predict(x) + shift, query.offset)
+    return rows.labelled(_on(state, which, eta))
 
 
 def staged_predict(state: BoostState, query: Query, which: str) -> pd.DataFrame:
     """Return a column of predictions for each number of components."""
     check_choice("which", which, ("mean", "linear"))
     ensemble, n_stages, rows = state.fit.ensemble, state.n_components + 1, query.rows
-
-    def stages(x: Array, shift: Array) -> Array:
-        eta = ensemble.staged(x) + shift[:, None]
-        return _on(state, which, eta.ravel()).reshape(eta.shape)
-
+    values = rows.map(
+        lambda x, shift: ensemble.staged(x) + shift[:, None], query.offset, width=n_stages
+    )
+    for stage in values.T if which == "mean" else ():  # one by one, as the whole may be large
+        stage[:] = state.loss.mean(stage)
     columns = pd.RangeIndex(n_stages, name="n_components")
-    return rows.labelled(rows.map(stages, query.offset, width=n_stages), columns=columns)
+    return rows.labelled(values, columns=columns)
 
 
 def contributions(state: BoostState, query: Query) -> pd.DataFrame:

@@ -63,14 +63,15 @@ class PredictionResults:
             for start in range(0, len(x), _BATCH_ROWS):
                 rows = slice(start, start + _BATCH_ROWS)
                 etas = [each.pointwise.linear(x[rows]) + offset[rows] for each in refits.corrected]
-                columns[rows, 0] = loss.mean(ensemble.predict(x[rows]) + offset[rows])
+                columns[rows, 0] = ensemble.predict(x[rows]) + offset[rows]
                 columns[rows, 1] = refits.standard_error(np.array([loss.mean(e) for e in etas]))
                 columns[rows, 2] = refits.centre.pointwise.linear(x[rows]) + offset[rows]
                 columns[rows, 3] = refits.standard_error(np.array(etas))
             return columns
 
         described = request.rows.map(describe, request.offset)
-        self._mean, se_mean, self._centre, self._error = described.T
+        eta, se_mean, self._centre, self._error = described.T
+        self._mean = loss.mean(eta)
         self._refits, self._loss = refits, loss
         self._index, self._weights = request.index, request.weights
         self._held_out = HeldOutErrors.of(loss, request.data.sample, _held_out(state, refits))

@@ -16,17 +16,27 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.boosting.ensemble import Ensemble
+from copulareg.design.columns.factor import AVERAGE
 from copulareg.losses import Loss
 from copulareg.sample import Sample
 
 _RIDGE_ROWS = 1.0
+_MOST_INDICATOR_CELLS = 10_000_000
 _ROWS_PER_PARAMETER = 5
 
 
 @dataclass(frozen=True)
 class Standardiser:
-    """Centres and scales the design, and holds it within the range of the training rows."""
+    """Centres and scales the design, and holds it within the range of the training rows.
 
+    Attributes
+    ----------
+    sources, codes : ndarray
+        Each feature's column and, for a factor's indicator, its level; else NaN.
+    """
+
+    sources: Array
+    codes: Array
     low: Array
     high: Array
     centre: Array
@@ -35,20 +45,37 @@ class Standardiser:
     @classmethod
     def of(cls, sample: Sample) -> "Standardiser":
         """Learn from the training rows. A wild value is pulled in, so that it cannot rule."""
-        least, lower, upper, most = np.quantile(sample.x, [0, 0.01, 0.99, 1], axis=0)
+        found = [_codes(sample, j) for j in range(sample.x.shape[1])]
+        sources = np.repeat(np.arange(len(found)), list(map(len, found)))
+        codes = np.concatenate([[], *found])
+        x = np.where(np.isnan(codes), sample.x[:, sources], sample.x[:, sources] == codes)
+        least, lower, upper, most = np.quantile(x, [0, 0.01, 0.99, 1], axis=0)
         reach = np.where(upper > lower, 3 * (upper - lower), np.inf)
         low, high = np.maximum(least, lower - reach), np.minimum(most, upper + reach)
         span = np.where(high > low, high - low, 1.0)
-        unit = (np.clip(sample.x, low, high) - low) / span
+        unit = (np.clip(x, low, high) - low) / span
         centre = np.average(unit, axis=0, weights=sample.freq_weights)
         deviation = np.sqrt(np.average((unit - centre) ** 2, axis=0, weights=sample.freq_weights))
         # A rare level's small deviation would free its coefficient from the ridge.
         is_indicator = ((unit == 0) | (unit == 1)).all(axis=0)
-        return cls(low, high, low + span * centre, span * np.where(is_indicator, 0.5, deviation))
+        spread = span * np.where(is_indicator, 0.5, deviation)
+        return cls(sources, codes, low, high, low + span * centre, spread)
 
-    def __call__(self, x: Array, columns: Array | slice = slice(None)) -> Array:
-        held = np.clip(x[:, columns], self.low[columns], self.high[columns])
-        return (held - self.centre[columns]) / self.spread[columns]
+    def __call__(self, x: Array, features: Array | slice = slice(None)) -> Array:
+        values, codes = x[:, self.sources[features]], self.codes[features]
+        by_level = np.where(values == AVERAGE, self.centre[features], values == codes)
+        values = np.where(np.isnan(codes), values, by_level)
+        held = np.clip(values, self.low[features], self.high[features])
+        return (held - self.centre[features]) / self.spread[features]
+
+
+def _codes(sample: Sample, column: int) -> Array:
+    """Return a factor's commonest levels, as many as memory allows; NaN for another column."""
+    if not sample.variables.n_levels[column]:
+        return np.array([np.nan])
+    counts = np.bincount(sample.x[:, column].astype(int))
+    most = min(np.count_nonzero(counts), max(_MOST_INDICATOR_CELLS // len(sample), 10), 1000)
+    return np.sort(np.argsort(-counts, kind="stable")[:most])
 
 
 @dataclass(frozen=True)
@@ -96,7 +123,8 @@ class Predictor:
         eta = self.of_components(x, self.uses(columns))
         if (correction := self.correction) is None:
             return eta
-        linear = correction.standardise(x, columns) @ correction.slopes[columns]
+        features = np.isin(correction.standardise.sources, columns)
+        linear = correction.standardise(x, features) @ correction.slopes[features]
         return correction.multiplier * eta + linear
 
 

@@ -71,7 +71,9 @@ def _find_views(state: BoostState) -> VineViews:
     for j in sorted({j for vine in vines for j in vine}):
         column = state.design.columns[j]
         levels = column.level_names(state.design.factors)
-        source = Source(column.name, Expression.of_column(column.name), [j], levels, True)
+        source = Source(
+            column.name, Expression.of_column(column.name), [j], levels, not column.is_nominal
+        )
         axes[j] = Axis.of(source, sample.x[:, j], sample.weights)
     both = zip(vines, made.vines, strict=True)
     return VineViews(axes, [_views(vine, record, axes, sample.x) for vine, record in both])
@@ -94,13 +96,16 @@ def _views(
             near = np.ones(len(x), dtype=bool)
             for k, value in held.items():
                 middle = (_outer_value(axes[k], 0) + _outer_value(axes[k], -1)) / 2
-                near &= (x[:, k] > middle) == (value > middle)
+                is_alike = (x[:, k] > middle) == (value > middle)
+                near &= is_alike if axes[k].ordered else x[:, k] == value
             seen = occupied_grid(axes[partner], axes[j], x[near, partner], x[near, j])
             views.append(View([partner, j], held, seen))
     return views
 
 
 def _outer_value(axis: Axis, side: int) -> float:
+    if not axis.ordered:  # the two commonest levels
+        return float(axis.knots[np.argsort(-axis.mass, kind="stable")[:2][side]])
     ends = axis.quantiles([0.15, 0.85])
     return float((ends if ends[0] < ends[1] else axis.grid)[side])
 
@@ -112,7 +117,7 @@ def view_values(state: BoostState, number: int, view: View) -> Array:
     """Return what a vine adds over an axis's knots or two grids, less that at the medians."""
     axes, vine = vine_views(state).axes, state.fit.ensemble.components[number]
     typical = np.zeros(len(state.design.columns))
-    typical[list(axes)] = [axis.quantiles(0.5) for axis in axes.values()]
+    typical[list(axes)] = [axis.knots[axis.typical] for axis in axes.values()]
     grids = [axes[j].knots if view.seen is None else axes[j].grid for j in view.columns]
     points = np.meshgrid(*grids, indexing="ij")
     x = np.tile(typical, (points[0].size + 1, 1))

@@ -7,6 +7,7 @@ import numpy as np
 
 from copulareg._typing import Array, Json
 from copulareg.exceptions import ModelFileError
+from copulareg.losses.compiled import Recipe
 from copulareg.losses.distribution import Distribution, are_whole
 from copulareg.sample import Sample
 
@@ -62,6 +63,11 @@ class Loss(ABC):
     def staged_deviance(self, sample: Sample, etas: Array) -> list[float]:
         """Return the deviance for each of `etas`."""
         return [self.deviance(sample, eta) for eta in etas]
+
+    @property
+    def recipe(self) -> Recipe:
+        """How compiled code can work out the derivatives, if it can."""
+        return Recipe()
 
     def prepared(self, sample: Sample) -> Self:
         """Return the loss with whatever it takes from the training rows before a fit."""

@@ -1,6 +1,7 @@
 """The description of one margin of a vine, as users read it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,8 @@ class VineMargin:
     Attributes
     ----------
     kind : str
-        "gaussian", "empirical" or "discrete".
+        "gaussian", "empirical", "discrete", or "levels" for an unordered factor. Each edge scores
+        that anew, with mean zero and variance one; a new level that is to be average scores zero.
     knots : ndarray
         Values of the variable, in rising order.
     scores : ndarray
@@ -27,12 +29,15 @@ class VineMargin:
         "uniforms": Φ(z) is linear between the knots, and midway at a repeated knot; and
         "steps": a value counts as the nearest knot, where F(x) is Φ(z) and F(x⁻) is that of
         the knot before.
+    levels : tuple or None
+        For a factor, the level at each of the positions 0, 1, ... that stand for it in `knots`.
     """
 
     kind: str
     knots: Array
     scores: Array
     interpolation: str = "scores"
+    levels: tuple[Any, ...] | None = None
 
     def __post_init__(self) -> None:
         for name in ("knots", "scores"):  # copies, so that a user's edit cannot reach the model

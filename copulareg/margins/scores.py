@@ -1,5 +1,6 @@
 """Normal scores of the covariates, which is how the Newton method sees its margins."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from copulareg.margins.description import VineMargin
 
 N_KNOTS = 128
 GAUSSIAN_LIMIT = 8.0
+_GOLDEN = 0.6180339887
 
 
 @inline_part
@@ -32,6 +34,9 @@ class ScoreMargins:
     The first follows the column's own margin: linear between its `knots`. The second is its
     Gaussian margin, the standardised value, for effects that are linear in the column.
 
+    An unordered factor has no margin until an edge scores its levels. Its second "score" is the
+    level's position, and its first an arbitrary contrast by which a search can stumble on it.
+
     Attributes
     ----------
     knots, values : ndarray of shape (p, N_KNOTS)
@@ -39,7 +44,7 @@ class ScoreMargins:
     moments : ndarray of shape (p, 2)
         Mean and standard deviation.
     kinds : tuple of str
-        Each column's own margin: "discrete", "empirical" or "gaussian".
+        Each column's own margin: "discrete", "empirical", "gaussian" or "levels".
     """
 
     knots: Array
@@ -49,7 +54,13 @@ class ScoreMargins:
 
     @classmethod
     def fit(
-        cls, x: Array, discrete: Array, weights: Array, margins: str, tail: float = 0.0
+        cls,
+        x: Array,
+        discrete: Array,
+        weights: Array,
+        margins: str,
+        tail: float = 0.0,
+        n_levels: Sequence[int] = (),
     ) -> "ScoreMargins":
         """Estimate the margins from rows that have the given frequencies.
 
@@ -58,8 +69,13 @@ class ScoreMargins:
         p = x.shape[1]
         knots, values, moments = np.empty((p, N_KNOTS)), np.empty((p, N_KNOTS)), np.empty((p, 2))
         continuous = "gaussian" if margins == "gaussian" else "empirical"
-        kinds = tuple("discrete" if flag else continuous for flag in discrete)
+        kinds = ["discrete" if flag else continuous for flag in discrete]
         for j, kind in enumerate(kinds):
+            if len(n_levels) and n_levels[j]:
+                mass = np.bincount(x[:, j].astype(int), weights, n_levels[j]) / weights.sum()
+                moments[j] = _mean_and_deviation(np.arange(n_levels[j]) * _GOLDEN % 1, mass)
+                kinds[j], knots[j], values[j] = "levels", n_levels[j] - 1, 0
+                continue
             levels, codes = np.unique(x[:, j], return_inverse=True)
             mass = np.bincount(codes, weights) / weights.sum()
             moments[j] = _mean_and_deviation(levels, mass)
@@ -72,25 +88,30 @@ class ScoreMargins:
                 scores = np.clip(scores, -limit, limit)
             padded = np.minimum(np.arange(N_KNOTS), len(levels) - 1)
             knots[j], values[j] = levels[padded], scores[padded]
-        return cls(knots, values, moments, kinds)
+        return cls(knots, values, moments, tuple(kinds))
 
     def transform(self, x: Array, columns: Array | None = None) -> Array:
         """Return single-precision scores of shape (2p, n), filled for `columns` or for all."""
         scores = np.zeros((2 * x.shape[1], len(x)), dtype=np.float32)
-        for j in range(x.shape[1]) if columns is None else columns:
-            column = np.array(x[:, j], dtype=float)
-            own, standardised = scores[score_row(j, False)], scores[score_row(j, True)]
-            _score_column(column, self.knots[j], self.values[j], self.moments[j], own, standardised)
+        columns = np.arange(x.shape[1]) if columns is None else np.array(columns, dtype=np.int64)
+        by_column = np.require(x.T, float, ["C", "W"])
+        _score(by_column, columns, self.n_levels, self.knots, self.values, self.moments, scores)
         return scores
+
+    @cached_property
+    def n_levels(self) -> Array:
+        """The number of each unordered factor's levels; zero for other columns."""
+        is_factor = np.array([kind == "levels" for kind in self.kinds], dtype=bool)
+        return np.where(is_factor, self.knots[:, -1] + 1, 0).astype(np.int64)
 
     @cached_property
     def continuous(self) -> Array:
         """Whether each column's margin is continuous."""
-        return np.array([kind != "discrete" for kind in self.kinds], dtype=bool)
+        return np.array([kind not in ("discrete", "levels") for kind in self.kinds], dtype=bool)
 
     def kind(self, column: int, standardised: bool) -> str:
         """Name the margin behind one of a column's scores."""
-        return "gaussian" if standardised else self.kinds[column]
+        return "gaussian" if standardised and not self.n_levels[column] else self.kinds[column]
 
     def describe(self, column: int, standardised: bool) -> VineMargin:
         """Return the map behind one of a column's scores, with its clips among the knots."""
@@ -129,7 +150,7 @@ class ScoreMargins:
 def _mean_and_deviation(levels: Array, mass: Array) -> tuple[float, float]:
     mean = (mass * levels).sum()
     reach = np.abs(levels - mean).max()  # squares of the raw values could overflow
-    if len(levels) == 1:
+    if np.count_nonzero(mass) == 1:
         return mean, 1.0
     return mean, reach * np.sqrt((mass * ((levels - mean) / reach) ** 2).sum())
 
@@ -154,6 +175,30 @@ def _empirical_knots(levels: Array, mass: Array) -> tuple[Array, Array]:
 
 
 @row_kernel
+def _score(
+    x: Array,
+    columns: Array,
+    n_levels: Array,
+    knots: Array,
+    values: Array,
+    moments: Array,
+    out: Array,
+) -> None:
+    for j in columns:
+        own, standardised = out[score_row(j, False)], out[score_row(j, True)]
+        if n_levels[j]:
+            for i in range(len(own)):
+                code = min(max(x[j, i], -1.0), n_levels[j] - 1.0)  # kernels index by it
+                turns = code * _GOLDEN
+                own[i], standardised[i] = (
+                    (turns - np.floor(turns) - moments[j, 0]) / moments[j, 1],
+                    code,
+                )
+        else:
+            _score_column(x[j], knots[j], values[j], moments[j], own, standardised)
+
+
+@inline_part
 def _score_column(
     x: Array, knots: Array, values: Array, moments: Array, own: Array, standardised: Array
 ) -> None:

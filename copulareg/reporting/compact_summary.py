@@ -8,13 +8,14 @@ from copulareg.fitted.state import BoostState
 from copulareg.fitted.steps import components_of
 from copulareg.inference.effects.axes import sources_of
 from copulareg.inference.effects.findings import effects_of
-from copulareg.reporting.edge_words import Told, tell_edges
+from copulareg.reporting.edge_words import Told, single_level, tell_edges
 from copulareg.reporting.heading import data_facts, data_notes, fit_facts, named_list
 from copulareg.reporting.labels import Names, number
 from copulareg.reporting.summary import Facts, Summary, facts_table
 from copulareg.reporting.table import Table
 
 Rows = list[list[str]]
+_LEVELS_AT_EACH_END = 6
 
 
 def summarise_compact(state: BoostState, made: Compaction) -> Summary:
@@ -36,6 +37,11 @@ def summarise_compact(state: BoostState, made: Compaction) -> Summary:
             ["vine", "varying edge", "with", "slope", "tau from", "to", "supported"],
             "lllrrrr",
             [_varying_edge(*one) for one in told if one[1].varies_with],
+        ),
+        (
+            ["vine", "factor", "level", "score"],
+            "lllr",
+            [row for one in components for row in _level_scores(one)],
         ),
         (
             ["vine", "edge between covariates", "copula", "param", "tau", "AIC"],
@@ -100,6 +106,20 @@ def _varying_edge(vine: int, told: Told) -> list[str]:
         *figures,
         supported,
     ]
+
+
+def _level_scores(component: Component) -> Rows:
+    """List each factor's levels from the highest score down; of very many, those at the ends."""
+    rows = []
+    for name, margin in component.margins.items():
+        if margin.kind == "levels" and margin.levels and single_level(margin) is None:
+            order = np.argsort(-margin.scores, kind="stable")
+            own = [[str(margin.levels[k]), f"{margin.scores[k]:z.2f}"] for k in order]
+            if (hidden := len(own) - 2 * _LEVELS_AT_EACH_END) > 1:
+                ends = slice(_LEVELS_AT_EACH_END, -_LEVELS_AT_EACH_END)
+                own[ends] = [[f"({hidden:,} more in the component's margins)", ""]]
+            rows += [[str(component.number), name, *own[0]], *(["", "", *row] for row in own[1:])]
+    return rows
 
 
 def _covariate_edges(component: Component) -> Rows:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from copulareg.design.reading.values import Level
 from copulareg.fitted.components import Component, PairCopula
 from copulareg.fitted.state import BoostState
 from copulareg.inference.compact import is_supported
@@ -34,12 +33,11 @@ class Told(NamedTuple):
 def tell_edges(state: BoostState, component: Component) -> list[Told]:
     """Return a vine's edges from S, in its order."""
     assert state.fit.compaction is not None
-    design, m = state.design, component.number - 1
+    m = component.number - 1
     record, columns = state.fit.compaction.vines[m], state.fit.ensemble.components[m].covariates
     edges, told = [edge for edge in component.edges if edge.aic_kind == "conditional"], []
     for k, (edge, margin) in enumerate(zip(edges, component.margins.values(), strict=True)):
-        levels = design.columns[columns[k]].level_names(design.factors)
-        words = f"{family_name(edge)} {_form(edge, margin, levels)}".strip()
+        words = f"{family_name(edge)} {_form(edge, margin)}".strip()
         others = record.varies_with[k] if "slope" in edge.parameters else []
         supported = is_supported(state, [columns[i] for i in (*others, k)]) if others else None
         names = [component.covariates[i] for i in others]
@@ -47,19 +45,28 @@ def tell_edges(state: BoostState, component: Component) -> list[Told]:
     return told
 
 
-def _form(edge: PairCopula, margin: VineMargin, levels: list[Level] | None) -> str:
+def _form(edge: PairCopula, margin: VineMargin) -> str:
     form, parameters = edge.form.removesuffix("varying").strip(), edge.parameters
+    if margin.kind == "levels":
+        level = single_level(margin)
+        return "on scores" if level is None else f"on {shorten(level, 2 * _LEVEL_WIDTH)}"
     if form == "threshold":
-        return _step(margin, levels, ndtri(parameters["threshold"]), parameters["width"])
+        return _step(margin, ndtri(parameters["threshold"]), parameters["width"])
     if form == "band":
         ends = (("lower", np.ceil), ("upper", np.floor))
         return "band " + " to ".join(
-            _place(margin, levels, ndtri(parameters[end]), inward) for end, inward in ends
+            _place(margin, ndtri(parameters[end]), inward) for end, inward in ends
         )
     if form in TRANSFORMS:
         score = ndtri(parameters[TRANSFORMS[form].parameter])
-        return f"{form} at {_place(margin, levels, score)}"
+        return f"{form} at {_place(margin, score)}"
     return "linear" if margin.kind == edge.family == "gaussian" else ""
+
+
+def single_level(margin: VineMargin) -> str | None:
+    """Return the level that a factor's scores set above all the others, if they do no more."""
+    top = np.flatnonzero(margin.scores > margin.scores.min())
+    return str(margin.levels[top[0]]) if margin.levels and len(top) == 1 else None
 
 
 def _value(margin: VineMargin, score: float) -> float:
@@ -69,18 +76,16 @@ def _value(margin: VineMargin, score: float) -> float:
     return float(np.interp(score, margin.scores[inner], margin.knots[inner]))
 
 
-def _place(
-    margin: VineMargin, levels: list[Level] | None, score: float, to_level: np.ufunc = np.rint
-) -> str:
+def _place(margin: VineMargin, score: float, to_level: np.ufunc = np.rint) -> str:
     value = _value(margin, score)
-    if levels is None:
+    if margin.levels is None:
         return _rounded(value, _spread(margin))
-    return shorten(str(levels[int(to_level(value))]), _LEVEL_WIDTH)
+    return shorten(str(margin.levels[int(to_level(value))]), _LEVEL_WIDTH)
 
 
-def _step(margin: VineMargin, levels: list[Level] | None, score: float, width: float) -> str:
-    if levels is not None:
-        around = (_place(margin, levels, score, side) for side in (np.floor, np.ceil))
+def _step(margin: VineMargin, score: float, width: float) -> str:
+    if margin.levels is not None:
+        around = (_place(margin, score, side) for side in (np.floor, np.ceil))
         return "step at " + "/".join(dict.fromkeys(around))
     reach = (_value(margin, score + width) - _value(margin, score - width)) / 2
     if margin.kind == "discrete" and np.abs(margin.scores - score).min() >= _SHARP * width:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from copulareg._typing import Json
 from copulareg.boosting.fit import Fit
+from copulareg.boosting.newton.ensemble import NewtonEnsemble
 from copulareg.design import Design
 from copulareg.exceptions import ModelFileError
 from copulareg.fitted.state import BoostState, Provenance, RegressionState
@@ -60,6 +61,11 @@ def from_document(model: Json, functions: Mapping[str, Any], family: Any) -> Any
     columns = range(len(design.columns))
     if any(j not in columns for one in fit.ensemble.components for j in one.covariates):
         raise ValueError("a component uses a column that the design lacks")
+    ensemble = fit.ensemble
+    if isinstance(ensemble, NewtonEnsemble) and (
+        tuple(ensemble.components.margins.n_levels) != design.numbered_variables.n_levels
+    ):
+        raise ValueError("the margins are not those of the design's columns")
     stored = model["findings"]
     findings = {f.key: f.from_dict(stored[f.key]) for f in FINDINGS if f.key in stored}
     return BoostState(design, None, fit, model["family_was_chosen"], findings=findings)

@@ -39,6 +39,8 @@ class Edge:
     t_weights : tuple of float
         Where this or a later response edge varies, the weights that give this edge's t from
         1, the previous edge's t, its curve, and their product.
+    level_df : float
+        The degrees of freedom of a factor's scores, beyond the one in the edge's strength.
     """
 
     tree: int
@@ -53,3 +55,9 @@ class Edge:
     form: str = "plain"
     margin: str = ""
     t_weights: tuple[float, ...] = ()
+    level_df: float = 0.0
+
+    @property
+    def df(self) -> float:
+        """The number of parameters that its AIC counts."""
+        return len(self.parameters) + self.level_df

@@ -89,7 +89,7 @@ def test_only_the_named_sets_share_a_vine(method, sets):
 def test_a_compact_model_keeps_the_constraints():
     sample, sets = table(), [{0, 1}, {5, 6}]
     free = compact(fitted(sample), sample, 8, cv=2)
-    assert frozenset({2, 3, 4}) in vines(free)
+    assert any(vine >= {2, 3, 4} for vine in vines(free))
     assert forms_of(free, 5) - {"plain"}
     bound = fitted(sample, interactions=sets, forms={5: ()}, excluded=[4])
     small = compact(bound, sample, 8, cv=2)
@@ -142,7 +142,7 @@ def test_monotone_forms_leave_each_component_monotone():
 def test_columns_are_bound_by_all_their_variables():
     # Two levels of a factor, a, b, a:b and c.
     columns = ((0,), (0,), (1,), (2,), (1, 2), (3,))
-    variables = Variables(("factor", "continuous", "continuous", "ordinal"), columns)
+    variables = Variables(("factor", "continuous", "continuous", "ordinal"), columns, (0,) * 6)
     assert Constraints(excluded=[2]).rule(variables).entrants.tolist() == [0, 1, 2, 5]
     rule = Constraints(interactions=[(1, 3)]).rule(variables)
     partners = [[j for j in range(6) if open_forms(rule, [held], j)] for held in range(6)]

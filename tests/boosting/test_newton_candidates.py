@@ -41,16 +41,18 @@ class Search:
         t -= np.average(t, weights=w)
         g = w * truth(x[:, 0], t) + rng.normal(size=N)
         margins = ScoreMargins.fit(x, np.array([False]), np.ones(N), "auto")
-        codes, bins = bin_scores(margins.transform(x), N, COPULA_FAMILIES, True)
+        codes, bins = bin_scores(
+            margins.transform(x), np.ones(N), np.zeros(1, int), COPULA_FAMILIES, True
+        )
         terms = (g, w, g * t, w * t, w * t * t)
-        sums = np.float32([np.bincount(codes[:, 0], term, len(bins.centres)) for term in terms])
+        sums = np.float32([np.bincount(codes[0], term, len(bins.centres)) for term in terms])
         shared = [1 / w.sum(), 1 / (w @ t**2), g.sum() / w.sum(), g @ t / (w @ t**2)]
         totals = Totals(*np.float32([*shared, EARLY.ridge, EARLY.varying_penalty]))
         vine = np.zeros(1, MEMBER)
-        self.found = compiled(bins, tuning.tuning_at(0, 0.0), totals, sums, forms, vine)
+        self.found = compiled(bins, tuning.as_records(EARLY), totals, sums, forms, vine)
         vine["b"] = vine["varies"]
         self.member, self.form = vine[0], describe(vine, margins)[0].form
-        self.g, self.w, self.t, self.codes, self.bins = g, w, t, codes[:, 0], bins
+        self.g, self.w, self.t, self.codes, self.bins = g, w, t, codes[0], bins
 
     def explained(self, *features):
         design = np.column_stack([np.ones(N), self.t, *features])

@@ -1,5 +1,6 @@
 """The strengths of a vine and its step, against plain numpy."""
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,12 +8,23 @@ from scipy import stats
 from copulareg.boosting.newton.algebra import EQUATIONS
 from copulareg.boosting.newton.estimate import estimate_strengths, take_step
 from copulareg.boosting.newton.workspace import ALL_G, ALL_W, SPARE
-from copulareg.boosting.tuning import EARLY, tuning_at
+from copulareg.boosting.tuning import EARLY, as_records
 from copulareg.vines.normal_scores.record import MEMBER, NO_UPPER
 from copulareg.vines.normal_scores.shapes import BASES, GAUSSIAN, THRESHOLD, Shape, tables
 
 N = 400
 CLAYTON = BASES.index(Shape("clayton"))
+
+
+@numba.njit
+def estimated(vine, slopes, tunings, vectors, features, equations):
+    estimate_strengths(vine, slopes, tunings[0], vectors, features, equations[0])
+    return equations[0].penalty
+
+
+@numba.njit
+def step_along(values, equations, unit, rate, longest, vectors, ones):
+    return take_step(values, equations[0], unit, rate, longest, vectors, ones)
 
 
 def vectors_of(g, w):
@@ -40,7 +52,7 @@ def test_strengths_reproduce_the_ridge_coefficients_within_their_limits(signal, 
     design, w = features[[0, 1, 3, 4, 5]].T.astype(float), rng.uniform(0.5, 1.5, N)
     g = w * signal * (design @ [0.5, 1.5, -1, 0.8, 1]) + rng.normal(0, 0.3, N)
     arrays = (vectors_of(g, w), features, np.zeros(1, EQUATIONS))
-    penalty = estimate_strengths(vine, tables().slopes, tuning_at(0, 0.0), *arrays)
+    penalty = estimated(vine, tables().slopes, as_records(EARLY), *arrays)
 
     # An edge moves S by its strength times a multiple of its curve, in what spread is left.
     coefficients, expected_penalty = twice_shrunk(design, g, w)
@@ -69,15 +81,14 @@ def stepped(sign=1, longest=1e9):
     rng, start, penalty, unit, rate = np.random.default_rng(0), 30, 7.0, 1.7, 0.25
     values, w = rng.normal(0.4, 1, N + 50).astype(np.float32), rng.uniform(0.5, 1.5, N)
     design = np.column_stack([np.ones(N), values[start : start + N]])
-    g, eta = w * (design @ [0.3, sign * 0.6]) + rng.normal(size=N), np.ones(N + 50)
-    arrays = (vectors_of(g, w), np.ones(N, np.float32), eta)
-    weight, shift, gain = take_step(values, start, penalty, unit, rate, longest, *arrays)
-    np.testing.assert_allclose(eta, 1 + weight * values.astype(float) + shift)
+    g, equations = w * (design @ [0.3, sign * 0.6]) + rng.normal(size=N), np.zeros(1, EQUATIONS)
+    equations["penalty"], arrays = penalty, (vectors_of(g, w), np.ones(N, np.float32))
+    weight, shift, gain = step_along(values[start:], equations, unit, rate, longest, *arrays)
     solution = np.linalg.solve(design.T * w @ design + np.diag([0, penalty]), design.T @ g)
     return np.array([shift, weight]) / rate, gain, solution * unit, (design, g, w, solution)
 
 
-def test_the_step_is_a_share_of_the_ridge_regression_and_reaches_all_rows():
+def test_the_step_is_a_share_of_the_ridge_regression():
     step, gain, expected, (design, g, w, solution) = stepped()
     np.testing.assert_allclose(step, expected, rtol=1e-5)
     assert gain == pytest.approx(g @ design @ solution - g.sum() ** 2 / w.sum(), rel=1e-5)

@@ -19,9 +19,9 @@ def scores_of_one_column(bins, g, w, t, totals, curves):
     """Inner kernels exist only inside compiled code."""
     n, size = len(g), np.uint64(curves.shape[1])
     rows, terms = np.arange(n).astype(np.uint64), np.zeros((n, LANES), np.float32)
-    sums, cells = np.zeros((5, size), np.float32), np.zeros((size, LANES), np.float32)
+    sums, cells = np.zeros((6, size), np.float32), np.zeros((size, LANES), np.float32)
     row_terms(g, w, t, rows, terms)
-    bin_sums(bins, rows, terms, rows[:1], np.array([rows[0], size]), cells, sums)
+    bin_sums(bins, 0, rows, terms, rows[:1], np.array([rows[0], size]), cells, sums)
     gain = curve_gain(totals, sums, curves, 0, rows[0], size)[0]
     return sums, gain, best_cut(totals, sums, rows[0], size, np.zeros_like(sums))
 
@@ -43,12 +43,12 @@ def test_binned_gains_are_those_of_a_ridge_regression_on_the_rows():
     g, curve = rng.normal(size=500) + (bins > 10) * (0.5 + t), np.linspace(-1, 1, 16) ** 3
     shared = [1 / w.sum(), 1 / (w @ t**2), g.sum() / w.sum(), g @ t / (w @ t**2), RIDGE, PENALTY]
     sums, gain, (cut_gain, below) = scores_of_one_column(
-        bins.astype(np.uint8)[:, None].copy(),
+        bins.astype(np.uint16)[None],
         *np.float32([g, w, t]),
         Totals(*np.float32(shared)),
         np.float32([curve]),
     )
-    expected = [np.bincount(bins, term) for term in (g, w, g * t, w * t, w * t * t)]
+    expected = [np.bincount(bins, term) for term in (g, w, g * t, w * t, w * t * t, g * g)]
     np.testing.assert_allclose(sums, expected, atol=1e-4)
     assert gain == pytest.approx(regression_gain(curve[bins], g, w, t), rel=1e-4)
     cuts = [regression_gain((bins > b) - 0.5, g, w, t) for b in range(15)]

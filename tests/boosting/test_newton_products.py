@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from copulareg.boosting.constraints import UNCONSTRAINED, Constraints
-from copulareg.boosting.newton.products import ABSENT, update_lead
-from copulareg.boosting.newton.workspace import Memory
+from copulareg.boosting.newton.products import ABSENT, LEAD, update_lead
 from copulareg.sample import Variables
 
 N, P, START = 4000, 6, 40
@@ -32,7 +31,7 @@ def searches(planted, order, constraints=UNCONSTRAINED):
             terms = g * z[list(columns)].prod(axis=0)
             excess[columns] = terms.sum() ** 2 / (terms @ terms) - 2 * np.log(n_products)
     rule = constraints.rule(Variables.one_to_a_column(np.zeros(P, bool)))
-    leads, found = Memory.starting_from(np.zeros(P)).lead, []
+    leads, found = np.array([(ABSENT, ABSENT, ABSENT)], LEAD), []
     for key in rng.integers(2**52, size=40):
         value = compiled(scores, g.astype(np.float32), rule, order, key, leads)
         columns = sorted(set(leads[0].tolist()) - {ABSENT}) if leads["first"] != ABSENT else []

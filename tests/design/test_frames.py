@@ -132,10 +132,10 @@ def test_the_suggested_fixes_work(clinic):
     assert model.fit(n_components=3).predict(clinic).notna().all()
 
 
-def test_a_factor_of_500_levels_is_never_silent(model_class):
+def test_500_levels_are_never_made_indicators_in_silence():
     data = pd.DataFrame({"y": np.arange(2000.0), "shop": [f"s{i % 500}" for i in range(2000)]})
     with pytest.warns(exceptions.LevelWarning, match="'shop' has 500 levels"):
-        model_class.from_formula("y ~ shop", data)
+        CopulaRegression.from_formula("y ~ shop", data)
 
 
 def changed(frame, name, row, value):
@@ -279,7 +279,7 @@ def test_limits_are_refused_before_any_large_allocation(model_class):
     data = pd.DataFrame({"y": rows / 2, "a": rows % 1001, "b": rows % 999, "c": rows % 7})
     tracemalloc.start()
     with pytest.raises(DataError, match=r"'a' has 1,001 levels.*limit is 1,000"):
-        model_class.from_formula("y ~ C(a)", data)
+        model_class.from_formula("y ~ C(a, Sum)", data)
     with pytest.raises(DataError, match="200,000 rows and 6,993 columns; the limits"):
         model_class.from_formula("y ~ C(b):C(c)", data)
     peak = tracemalloc.get_traced_memory()[1]

@@ -121,7 +121,7 @@ def test_a_least_squares_refit_without_any_edge_is_worse_by_its_aic():
             for (m, k, name), value in [*zip(free, values, strict=True), *((z, 0) for z in zeroed)]:
                 members[m][name][k] = value
             left = y.to_numpy() - sum(
-                one.weight * NewtonComponent(own, one.margins, 1, 0).mean(x)
+                one.weight * NewtonComponent(own, one.margins, one.pool, 1, 0).mean(x)
                 for one, own in zip(vines, members, strict=True)
             )
             return left - left.mean()

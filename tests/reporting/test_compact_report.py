@@ -67,9 +67,11 @@ def test_the_interaction_is_listed_as_supported(small):
     assert row[-1] == "yes"
 
 
-def test_it_says_when_the_vines_are_not_enough(full, small):
+def test_it_says_when_the_vines_are_not_enough(small):
     assert "about as good" in words(small)
-    assert "one vine is not enough" in words(full.compact(1))
+    x = np.random.default_rng(0).normal(size=(500, 5))
+    pairs = CopulaBoost(x.sum(axis=1), x[:, :4]).fit(n_covariates=2)
+    assert "one vine is not enough" in words(pairs.compact(1))
 
 
 def test_the_figure_names_each_covariate_and_draws_its_effect(small):

@@ -64,7 +64,10 @@ def test_the_pair_copula_table_holds_each_vine_whole(results):
         conditional = rows[rows["aic_kind"] == "conditional"]
         if len(conditional):
             assert conditional["loglik"].sum() == pytest.approx(component.gain)
-    np.testing.assert_allclose(table["aic"], 2 * table["parameters"].map(len) - 2 * table["loglik"])
+    # A factor's scores count too.
+    beyond = table["aic"] / 2 + table["loglik"] - table["parameters"].map(len)
+    np.testing.assert_allclose(beyond[table["margin"] != "levels"], 0, atol=1e-9)
+    assert beyond.between(-1e-9, 2).all()
 
 
 def test_components_are_a_read_only_sequence(results):

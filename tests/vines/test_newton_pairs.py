@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from copulareg.margins.scores import ScoreMargins
 from copulareg.vines.normal_scores import shapes
 from copulareg.vines.normal_scores.describe import describe
-from copulareg.vines.normal_scores.evaluate import scratch, vine_mean
+from copulareg.vines.normal_scores.evaluate import mean_of
 from copulareg.vines.normal_scores.record import MEMBER, NO_UPPER
 
 SCORES = np.linspace(-6, 6, 1501)
@@ -59,8 +59,7 @@ def test_folded_threshold_and_varying_copulas_have_uniform_margins(shape, t):
 def test_one_edge_gives_the_mean_of_its_density(shape, strength):
     vine = one_edge(shape, strength)
     at = np.array([-2.3, -1.4, -0.77, 0.13, 0.39, 0.75, 1.9], dtype=np.float32)
-    ours = np.empty(len(at), dtype=np.float32)
-    vine_mean(vine, shapes.tables(), np.array([at, at]), scratch(), ours)
+    ours = mean_of(vine, np.zeros(0, np.float32), np.array([at, at]))
     integral = edge_of(vine).density(GRID, ndtr(at.astype(float))[:, None]) @ (MASS * SCORES)
     np.testing.assert_allclose(ours, integral, atol=3e-3)
 

@@ -15,7 +15,7 @@ from copulareg.margins.scores import score_row
 from copulareg.vines.normal_scores.record import MEMBER
 from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD, all_shapes, tables
 
-_CURVE_FIELDS = ("column", "standardised", "shape", "lower", "upper", "width")
+_CURVE_FIELDS = ("column", "standardised", "shape", "lower", "upper", "width", "levels", "df")
 
 
 class Assembled(NamedTuple):

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from copulareg._typing import Array
 from copulareg.boosting import tuning
+from copulareg.boosting.compact.level_scores import LevelScores
 from copulareg.boosting.constraints import MAY_BAND, MAY_JOIN, MAY_THRESHOLD, Rule
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.newton.binning import (
@@ -20,7 +21,7 @@ from copulareg.boosting.newton.binning import (
     tail_penalty,
 )
 from copulareg.margins.scores import score_row
-from copulareg.vines.normal_scores.record import NO_UPPER
+from copulareg.vines.normal_scores.record import NO_UPPER, Pool
 from copulareg.vines.normal_scores.shapes import (
     GAUSSIAN,
     MAX_STRENGTH,
@@ -41,9 +42,12 @@ CURVE = np.dtype(
         ("upper", np.float64),
         ("width", np.float64),
         ("level", np.int64),  # a tabulated shape bends with its strength: a place in COMPACT_LEVELS
-        ("n_parameters", np.int64),
+        ("n_parameters", np.float64),
         ("penalty", np.float64),  # what it must gain beyond that, for the choice among its kind
         ("form", np.int64),
+        ("levels", np.int64),  # for a factor, as in a member
+        ("df", np.float64),
+        ("teacher", np.int64),  # whose scores those are, as another's would leak rows; else -1
     ]
 )
 _KEPT_CURVES = 512
@@ -99,6 +103,8 @@ class Catalogue:
     curves : ndarray of CURVE
         Those whose `form` is zero are not on offer, and only fill their block.
     scores : ndarray of shape (2p, n)
+    pool : ndarray
+        The factors' level scores.
     codes : dict
         By column, each row's bin.
     charges : list of float
@@ -110,13 +116,23 @@ class Catalogue:
     """
 
     def __init__(
-        self, scores: Array, continuous: Array, columns: Array, rule: Rule, controls: Controls
+        self,
+        scores: Array,
+        continuous: Array,
+        columns: Array,
+        rule: Rule,
+        controls: Controls,
+        factors: dict[int, list[LevelScores]],
     ) -> None:
         self.scores, self.continuous = scores, continuous
         self.blocks: list[Block] = []
         self.codes: dict[int, Array] = {}
         levels = cut_levels(tuning.COMPACT_BINS)
-        cuts = {j: cuts_between(scores[score_row(j, False)], levels) for j in columns.tolist()}
+        cuts = {
+            j: cuts_between(scores[score_row(j, False)], levels)
+            for j in columns.tolist()
+            if j not in factors
+        }
         records: list[Array] = []
         firsts, start = {}, 0
         for is_binary, n_bins in ((False, tuning.COMPACT_BINS), (True, 2)):
@@ -136,6 +152,16 @@ class Catalogue:
                 places = np.arange(first, sum(map(len, records))).reshape(len(chosen), -1)
                 bins = slice(start, start := start + len(chosen) * n_bins)
                 self.blocks.append(Block(places, np.array(values, dtype=np.float32), bins))
+        pool = Pool()
+        for j, scorings in factors.items():
+            if scorings:
+                curves, by_level = _factor_curves(j, scorings, pool, controls)
+                places = sum(map(len, records)) + np.arange(len(curves)).reshape(1, -1)
+                self.codes[j], firsts[j] = scores[score_row(j, True)].astype(int), start
+                bins = slice(start, start := start + by_level.shape[1])
+                self.blocks.append(Block(places, evaluate(curves, by_level)[None], bins))
+                records.append(curves)
+        self.pool = pool.array()
         self.curves = np.concatenate(records) if records else np.zeros(0, CURVE)
         charges = tuning.COMPACT_CHARGE * (self.curves["n_parameters"] + self.curves["penalty"])
         self.charges: list[float] = charges.tolist()
@@ -148,7 +174,8 @@ class Catalogue:
         ]
         on_ranks = ~self.curves["standardised"]
         on_ranks &= np.isin(self.curves["column"], plain)
-        self.credits = 1 - tuning.COMPACT_HANDICAP * (self.curves["n_parameters"] - 1 + on_ranks)
+        bends = np.where(self.curves["levels"], 0, self.curves["n_parameters"] - 1 + on_ranks)
+        self.credits = 1 - tuning.COMPACT_HANDICAP * bends
         self._firsts, self._n_bins = np.array(list(firsts.values()), dtype=int), start
         self.in_rows = lru_cache(_KEPT_CURVES)(partial(self.at, scores))
 
@@ -164,7 +191,23 @@ class Catalogue:
         """Return a curve in the rows that have these scores."""
         curve = self.curves[position : position + 1]
         row = score_row(int(curve["column"][0]), bool(curve["standardised"][0]))
-        return np.asarray(evaluate(curve, scores[row : row + 1])[0])
+        own = scores[row : row + 1]
+        if first := curve["levels"][0]:
+            own = self.pool[first + own.astype(int)]
+        return np.asarray(evaluate(curve, own)[0])
+
+
+def _factor_curves(
+    column: int, scorings: list[LevelScores], pool: Pool, controls: Controls
+) -> tuple[Array, Array]:
+    """Return a binary column's curves for each scoring, and the scores of each curve."""
+    template = _template(controls.copulas or (), controls.margins, True)
+    curves, size = np.tile(template, len(scorings)), len(template)
+    scores, dfs, teachers = (np.repeat(own, size, axis=0) for own in zip(*scorings, strict=True))
+    curves["column"], curves["standardised"], curves["teacher"] = column, True, teachers
+    curves["levels"] = np.repeat([pool.add(one.scores) for one in scorings], size)
+    curves["df"] = curves["n_parameters"] = dfs
+    return curves, scores.astype(np.float32)
 
 
 def _curves_of(column: int, cuts: Array, gaps: Array, standard: Array, controls: Controls) -> Array:
@@ -210,4 +253,4 @@ def _template(copulas: tuple[str, ...], margins: str, is_binary: bool) -> Array:
                 rows.append((0, False, THRESHOLD, at, NO_UPPER, width, 0, 3, 0, MAY_THRESHOLD))
         for ends in combinations(np.linspace(0.08, 0.92, tuning.COMPACT_BAND_ENDS), 2):
             rows.append((0, False, THRESHOLD, *ends, tuning.COMPACT_BAND_WIDTH, 0, 4, 0, MAY_BAND))
-    return np.array(rows, dtype=CURVE)
+    return np.array([(*row, 0, 0, -1) for row in rows], dtype=CURVE)

@@ -8,10 +8,12 @@ import numpy as np
 from copulareg._typing import Array
 from copulareg.boosting import tuning
 from copulareg.boosting.compact.catalogue import Catalogue
+from copulareg.boosting.compact.level_scores import LevelScores, level_scores
 from copulareg.boosting.compact.sketch import Lesson
 from copulareg.boosting.constraints import Rule
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.fit import Fit
+from copulareg.boosting.folds import Fold
 from copulareg.boosting.newton.problem import fit_margins
 from copulareg.margins.scores import by_margin
 from copulareg.sample import Sample, some_of
@@ -25,31 +27,47 @@ class Classroom:
     pieces : ndarray
         The training pieces in use, which are a sample of a large table. They come first among
         the catalogue's rows.
+    teachers : list
+        Each one's ensemble, and the positions of its training rows.
     columns : ndarray
-        The leading columns of the fit and of the `others` that will teach here.
+        The leading columns of the fit and of its folds, which are teachers 0, 1, ...
     """
 
-    def __init__(self, fitted: Fit, others: Sequence[Ensemble], pieces: Sample, rule: Rule) -> None:
+    def __init__(self, fitted: Fit, folds: Sequence[Fold], pieces: Sample, rule: Rule) -> None:
         self.loss = fitted.loss
         self.pieces = some_of(np.arange(len(pieces)), tuning.COMPACT_MOST_ROWS)
         self.sample = real = pieces.take(self.pieces)
         self.margins = fit_margins(pieces, fitted.controls)
+        self.teachers = [(fitted.ensemble, np.arange(len(real)))]
+        self.teachers += [
+            (f.ensemble, np.flatnonzero(np.isin(self.pieces, f.train))) for f in folds
+        ]
         self.columns = columns = np.unique(
-            np.concatenate([leading_columns(one) for one in (fitted.ensemble, *others)])
+            np.concatenate([leading_columns(teacher) for teacher, _ in self.teachers])
         )
         self._parents, made_up = _crossings(
             real, by_margin(self.margins.transform(real.x, columns))[0][columns]
         )
         self._rows = real.followed_by(made_up)
         scores = self.margins.transform(self._rows.x, columns)
-        self.catalogue = Catalogue(scores, ~real.discrete, columns, rule, fitted.controls)
+        self.catalogue = Catalogue(
+            scores, ~real.discrete, columns, rule, fitted.controls, self._factors()
+        )
 
-    def places(self, pieces: Array) -> Array:
-        """Return the positions of those of some pieces that are in use."""
-        return np.flatnonzero(np.isin(self.pieces, pieces))
+    def _factors(self) -> dict[int, list[LevelScores]]:
+        n_levels = self.sample.variables.n_levels
+        found: dict[int, list[LevelScores]] = {j: [] for j in self.columns.tolist() if n_levels[j]}
+        for number, (teacher, rows) in enumerate(self.teachers if found else ()):
+            sample = self.sample.take(rows)
+            eta = teacher.predict(sample.x) + sample.offset
+            information = self.loss.derivatives(sample, eta)[1] / self.loss.scale(sample, eta)
+            for j in found.keys() & leading_columns(teacher).tolist():
+                found[j] += level_scores(teacher, number, sample, information, j)
+        return found
 
-    def lesson(self, teacher: Ensemble, real: Array, scale: float) -> Lesson:
-        """Return what a model teaches in its own training rows, and those made up from them."""
+    def lesson(self, number: int, scale: float) -> Lesson:
+        """Return what a teacher teaches in its own training rows, and those made up from them."""
+        teacher, real = self.teachers[number]
         made_up = len(self.sample) + np.flatnonzero(np.isin(self._parents, real).all(axis=1))
         rows = np.concatenate([real, made_up])
         sample, is_real = self._rows.take(rows), np.arange(len(rows)) < len(real)
@@ -78,6 +96,7 @@ class Classroom:
             gradient - pull,
             size,
             leading_columns(teacher),
+            number,
         )
 
 

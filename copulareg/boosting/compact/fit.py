@@ -58,11 +58,11 @@ def compact(
         scale = _scale(fitted, pieces)
         exams = [
             _Exam(
-                Student(room, f.ensemble, room.places(f.train), scale, limits),
+                Student(room, number, scale, limits),
                 f.ensemble,
                 pieces.take(f.test),
             )
-            for f in folds
+            for number, f in enumerate(folds, 1)
         ]
     tested = _Tested(loss, exams)
     size = None if n_vines else _choose_size(room, exams, tested)
@@ -106,10 +106,9 @@ def _open(
 ) -> tuple[Classroom, Limits, Student]:
     rule = fitted.constraints.rule(pieces.variables)
     most = n_vines or tuning.COMPACT_MOST_VINES
-    limits = Limits(rule, fitted.controls.n_covariates, most, fewest=n_vines is None)
-    room = Classroom(fitted, [fold.ensemble for fold in folds], pieces, rule)
-    real = np.arange(len(room.sample))
-    return room, limits, Student(room, fitted.ensemble, real, _scale(fitted, room.sample), limits)
+    limits = Limits(rule, fitted.controls.vine_size, most, fewest=n_vines is None)
+    room = Classroom(fitted, folds, pieces, rule)
+    return room, limits, Student(room, 0, _scale(fitted, room.sample), limits)
 
 
 def _plan(student: Student, size: int | None) -> tuple[Chain, ...]:
@@ -133,10 +132,7 @@ def _finish(
         ensemble.shifts[:1] += fitted.loss.best_shift(sample, eta)
     source = replace(fitted.controls, n_components=len(fitted.ensemble))
     record = Compaction(source, n_vines, size, records, is_sampled * tuning.COMPACT_MOST_ROWS)
-    counts = [
-        sum(len(e.parameters) for e in one.edges() if e.loglik is None)
-        for one in ensemble.components
-    ]
+    counts = [sum(e.df for e in one.edges() if e.loglik is None) for one in ensemble.components]
     controls = Controls(
         n_components=len(ensemble),
         n_covariates=source.n_covariates,

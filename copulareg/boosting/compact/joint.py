@@ -11,9 +11,9 @@ from copulareg.boosting import tuning
 from copulareg.boosting.compact.assembly import Assembled, strongest
 from copulareg.boosting.compact.chains import modulators
 from copulareg.boosting.compact.sketch import Terms
-from copulareg.vines.normal_scores.evaluate import scratch, vine_mean
+from copulareg.vines.normal_scores.evaluate import mean_of
 from copulareg.vines.normal_scores.record import NO_UPPER
-from copulareg.vines.normal_scores.shapes import THRESHOLD, tables
+from copulareg.vines.normal_scores.shapes import THRESHOLD
 
 _NUDGE = 0.02  # large enough for single precision
 
@@ -32,7 +32,6 @@ class Joint:
 
     def __init__(self, terms: Terms, vines: Sequence[Assembled]) -> None:
         self.vines, self._terms = list(vines), terms
-        self._scores, self._space, self._tables = terms.scores, scratch(), tables()
         self.parameters = [one for m, vine in enumerate(vines) for one in self._free(m, vine)]
         self._moves = np.array([self._is_free(one) for one in self.parameters] + [True])
         self.parts = np.array([self._part(vine, vine.members) for vine in vines], np.float32)
@@ -55,8 +54,7 @@ class Joint:
 
     def _part(self, vine: Assembled, members: Array) -> Array:
         """Return what a vine adds, on the scale where squares are chi-squares."""
-        values = np.empty(self._scores.shape[1], dtype=np.float32)
-        vine_mean(members, self._tables, self._scores, self._space, values)
+        values = mean_of(members, self._terms.catalogue.pool, self._terms.scores)
         values *= self._terms.root
         values *= np.float32(vine.spread)
         return values

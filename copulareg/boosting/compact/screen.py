@@ -34,6 +34,7 @@ class Screen:
             self._values.append(centred / (np.sqrt(centred**2 @ own) + np.float32(1e-6)))
         curves = self._curves
         is_open = (curves["form"] != 0) & np.isin(curves["column"], terms.lesson.columns)
+        is_open &= np.isin(curves["teacher"], (-1, terms.lesson.teacher))
         self._charges = np.where(is_open, catalogue.charges, _SHUT).astype(np.float32)
         self._columns, self._levels = curves["column"].tolist(), curves["level"].tolist()
         self._counts = curves["n_parameters"].astype(np.float32)
@@ -50,7 +51,8 @@ class Screen:
             for block, values in zip(self._blocks, self._values, strict=True)
             for number, own in enumerate(block.curves.tolist())
         }
-        self.lines = {j: self._part(int(b.curves[k, 0])) for j, (b, k, _) in self._homes.items()}
+        offered = {j: b.curves[k][is_open[b.curves[k]]] for j, (b, k, _) in self._homes.items()}
+        self.lines = {j: self._part(int(own[0])) for j, own in offered.items() if len(own)}
         self._crossings: dict[Term, Array] = {}
         self._sizes: dict[Term, Array] = {}
 

@@ -34,6 +34,8 @@ class Lesson(NamedTuple):
         The number of observations that the rows stand for.
     columns : ndarray
         Those on offer. They are the teacher's own, as another's would leak rows that it lacks.
+    teacher : int
+        Its number in the classroom.
     """
 
     rows: Array
@@ -42,6 +44,7 @@ class Lesson(NamedTuple):
     gradient: Array
     size: float
     columns: Array
+    teacher: int
 
 
 class Terms:

@@ -25,13 +25,12 @@ from copulareg.vines.normal_scores.record import MEMBER
 
 
 class Student:
-    """Learns from one teacher, in the classroom's `real` rows that the teacher was fitted to."""
+    """Learns from one teacher, in the classroom's rows that the teacher was fitted to."""
 
-    def __init__(
-        self, room: Classroom, teacher: Ensemble, real: Array, scale: float, limits: Limits
-    ) -> None:
+    def __init__(self, room: Classroom, number: int, scale: float, limits: Limits) -> None:
+        teacher, real = room.teachers[number]
         self._room, self._limits, self._sample = room, limits, room.sample.take(real)
-        self._terms = Terms(room.catalogue, room.lesson(teacher, real, scale))
+        self._terms = Terms(room.catalogue, room.lesson(number, scale))
         self.search = Search(self._terms, limits, _seeds(teacher))
 
     def finished(self, chains: Sequence[Chain]) -> tuple[NewtonEnsemble, list[VineRecord]]:
@@ -131,8 +130,9 @@ class Student:
         )
         sizes = np.array([len(vine.members) for vine in vines], dtype=np.int64)
         weights = np.array([vine.spread for vine in vines], dtype=float)
+        margins, pool = self._room.margins, self._room.catalogue.pool
         return NewtonEnsemble(
-            start, PackedComponents(self._room.margins, members, sizes, weights, shifts)
+            start, PackedComponents(margins, pool, members, sizes, weights, shifts)
         )
 
 

@@ -31,14 +31,22 @@ def n_features(n_members: int) -> int:
 
 
 _MOST = n_features(MAX_MEMBERS)
+RIGHT = _MOST
 EQUATIONS = np.dtype(
     [
-        ("system", np.float64, (_MOST, _MOST + 1)),  # the right side follows the last unknown
+        ("system", np.float64, (_MOST, _MOST + 1)),  # and the right side
         ("reduced", np.float64, (_MOST, _MOST + 1)),
         ("solution", np.float64, _MOST),
         ("used", np.int64, _MOST),  # whether each unknown is free
         ("doubts", np.float64, _MOST),  # its further ridge in a second pass
         ("to_strength", np.float64, MAX_MEMBERS),  # what turns a member's two into a and b
+        ("holds", np.int64, MAX_MEMBERS),  # whether a factor's step adds to its held effects,
+        ("ridges", np.float64, _MOST),  # the curvature of their prior,
+        ("pulls", np.float64, _MOST),  # its slope against the gradient,
+        ("means", np.float64, MAX_MEMBERS),  # and the mean of the curve over the levels
+        ("spread", np.float64),  # of S
+        ("penalty", np.float64),  # all the ridges, and all the pulls, for the conditional mean
+        ("pull", np.float64),
     ]
 )
 
@@ -53,6 +61,16 @@ def dot(a: Array, b: Array) -> float:
 
 
 @sum_part
+def largest(a: Array) -> float:
+    """Return the greatest magnitude. Its bits are compared as integers, since that vectorises."""
+    bits = np.int32(0)
+    for i in range(len(a)):
+        own = f32(abs(a[i])).view(np.int32)
+        bits = own if own > bits else bits
+    return np.float64(np.int32(bits).view(f32))
+
+
+@sum_part
 def multiply(a: Array, b: Array, out: Array) -> None:
     """Write the products over the length of `out`."""
     for i in range(len(out)):
@@ -61,23 +79,32 @@ def multiply(a: Array, b: Array, out: Array) -> None:
 
 @sum_part
 def normal_equations(
-    vine: Array, features: Array, g: Array, w: Array, ridge: float, spare: Array, equations: Any
+    vine: Array,
+    n_known: int,
+    features: Array,
+    g: Array,
+    w: Array,
+    ridge: float,
+    share: float,
+    spare: Array,
+    equations: Any,
 ) -> None:
-    """Set up the ridge Newton step for the vine's features.
+    """Set up the ridge Newton step for the vine's features, on `share` of the window's rows.
 
+    The equations of the first `n_known` unknowns are there already.
     The b of an edge that does not vary gets an empty equation, and so comes out as zero.
     """
     system, used, size = equations.system, equations.used, n_features(len(vine))
     used[ONES] = True
     for k in range(len(vine)):
         used[curve_row(k)], used[product_row(k)] = True, vine[k].varies
-    for i in range(size):
+    for i in range(n_known, size):
         if used[i]:
             multiply(w, features[i], spare)
-        system[i, size] = dot(g, features[i]) if used[i] else 0.0
+        system[i, RIGHT] = dot(g, features[i]) - share * equations.pulls[i] if used[i] else 0.0
         for j in range(i + 1):
             system[i, j] = system[j, i] = dot(spare, features[j]) if used[i] & used[j] else 0.0
-        system[i, i] += 1e-6 if i == ONES else ridge
+        system[i, i] += 1e-6 if i == ONES else ridge + share * equations.ridges[i]
 
 
 @sum_part
@@ -85,12 +112,14 @@ def solve(equations: Any, size: int) -> None:
     """Find the solution of a positive definite system, by Gauss-Jordan; the system stays."""
     system, reduced, solution = equations.system, equations.reduced, equations.solution
     for row in range(size):
-        for column in range(size + 1):
+        for column in range(size):
             reduced[row, column] = system[row, column]
+        reduced[row, size] = system[row, RIGHT]
     for pivot in range(size):
+        inverse = 1 / reduced[pivot, pivot]
         for row in range(size):
-            factor = reduced[row, pivot] / reduced[pivot, pivot] if row != pivot else 0.0
-            for column in range(size + 1):
+            factor = reduced[row, pivot] * inverse
+            for column in range(pivot + 1, size + 1 if row != pivot and factor else 0):
                 reduced[row, column] -= factor * reduced[pivot, column]
     for row in range(size):
         solution[row] = reduced[row, size] / reduced[row, row]

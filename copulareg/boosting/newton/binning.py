@@ -44,6 +44,10 @@ class Bins(NamedTuple):
         Where each column's bins begin.
     sizes : ndarray of shape (p + 1,)
         The bins in use, before padding.
+    n_levels : ndarray of shape (p + 1,)
+        For an unordered factor, whose bins are its levels, their number; else zero.
+    mass : ndarray
+        A level's share of the training weight.
     centres, cuts, gaps : ndarray
         A bin's mean score; the middle and the length of the empty stretch above it.
     offers : ndarray of OFFER
@@ -54,6 +58,8 @@ class Bins(NamedTuple):
 
     starts: Array
     sizes: Array
+    n_levels: Array
+    mass: Array
     centres: Array
     cuts: Array
     gaps: Array
@@ -83,30 +89,35 @@ def offers_of(copulas: tuple[str, ...]) -> Array:
 
 
 def bin_scores(
-    scores: Array, n_training: int, copulas: tuple[str, ...], both_margins: bool
+    scores: Array, weights: Array, n_levels: Array, copulas: tuple[str, ...], both_margins: bool
 ) -> tuple[Array, Bins]:
-    """Bin the scores by the first `n_training` rows; return each row's codes, and the bins."""
-    own, standard = by_margin(scores)
+    """Bin the scores by the first rows, which have `weights`; return the codes, and the bins."""
+    (own, standard), n_training = by_margin(scores), len(weights)
     p, seen, n_bins = len(own), slice(min(n_training, tuning.BINNING_ROWS)), _bin_count(n_training)
     levels = cut_levels(n_bins)
-    codes, columns = np.empty((scores.shape[1], p), dtype=np.uint8), []
+    codes, columns = np.empty((p, scores.shape[1]), dtype=np.uint16), []
     for j in range(p):
+        if n_levels[j]:
+            codes[j] = standard[j]
+            mass = np.bincount(codes[j, :n_training], weights, n_levels[j]) / weights.sum()
+            columns.append([mass, *np.zeros((4, len(mass)))])
+            continue
         cuts, gaps = cuts_between(own[j, seen], levels)
-        codes[:, j] = code = np.searchsorted(cuts, own[j])
+        codes[j] = code = np.searchsorted(cuts, own[j])
         counts = np.maximum(np.bincount(code[seen]), 1)
         means = [np.bincount(code[seen], row[seen]) / counts for row in (own[j], standard[j])]
-        columns.append([*means, np.append(cuts, 0), np.append(gaps, 0)])
+        columns.append([0 * counts, *means, np.append(cuts, 0), np.append(gaps, 0)])
     reach = tuning.CONDITIONAL_REACH
     ends = np.linspace(-reach, reach, tuning.CONDITIONAL_BINS + 1)
     middles = (ends[1:] + ends[:-1]) / 2
-    columns.append([middles, middles, ends[1:], np.zeros(len(middles))])
+    columns.append([0 * middles, middles, middles, ends[1:], np.zeros(len(middles))])
 
     sizes = np.array([len(column[0]) for column in columns], dtype=np.uint64)
     starts = np.cumsum([0, *((sizes + _PADDING - 1) // _PADDING * _PADDING)], dtype=np.uint64)
-    padded = np.zeros((4, starts[-1]), dtype=np.float32)
+    padded = np.zeros((5, starts[-1]), dtype=np.float32)
     for start, size, column in zip(starts, sizes, columns, strict=False):
         padded[:, start : start + size] = column
-    centres, standardised, cuts, gaps = padded
+    mass, centres, standardised, cuts, gaps = padded
 
     offers = offers_of(copulas)
     grid = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, N_SCORES)
@@ -120,7 +131,16 @@ def bin_scores(
     if both_margins:
         penalties[:p] = [tail_penalty(row[seen]) for row in standard]
     return codes, Bins(
-        starts, sizes, centres, cuts, gaps, offers, np.array(curves, np.float32), penalties
+        starts,
+        sizes,
+        np.append(n_levels, 0),
+        mass,
+        centres,
+        cuts,
+        gaps,
+        offers,
+        np.array(curves, np.float32),
+        penalties,
     )
 
 

@@ -1,101 +1,146 @@
-"""One component, from the derivatives to its step: the kernels in their order."""
+"""Components one after another, each from the derivatives to its step."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from copulareg._jit import sum_kernel, sum_part
 from copulareg._typing import Array
 from copulareg.boosting.newton.algebra import ONES
 from copulareg.boosting.newton.estimate import estimate_strengths, take_step
-from copulareg.boosting.newton.problem import NewtonProblem
+from copulareg.boosting.newton.factor_edges import hold_levels
+from copulareg.boosting.newton.problem import Covariates
 from copulareg.boosting.newton.sampling import draw
 from copulareg.boosting.newton.search import choose_edges
 from copulareg.boosting.newton.workspace import Memory, Workspace
-from copulareg.boosting.tuning import LONGEST_STEP
-from copulareg.vines.normal_scores.evaluate import scratch, vine_mean
-from copulareg.vines.normal_scores.record import MEMBER
-from copulareg.vines.normal_scores.shapes import tables
+from copulareg.losses.compiled import IDENTITY, Recipe, derivatives
+from copulareg.vines.normal_scores.evaluate import add_scaled, vine_mean
+from copulareg.vines.normal_scores.shapes import Tables
+
+_BALANCING_STEPS, _BALANCED = 4, 1e-4  # what is left is about the square of the last step
+
+# What a component is told, and what it reports.
+STAGE = np.dtype(
+    [
+        ("key", np.int64),  # seeds its random choices
+        ("start", np.int64),  # the first row of its window
+        ("rate", np.float64),
+        ("tries_chance", np.bool_),  # whether it first measures what chance gains
+        ("balances", np.bool_),  # whether the intercept is then fitted exactly
+        ("chance_gain", np.float64),
+        ("size", np.int64),
+        ("weight", np.float64),
+        ("shift", np.float64),
+        ("gain", np.float64),  # of the full Newton step
+        ("level_df", np.float64),
+    ],
+    align=True,
+)
 
 
-class Added(NamedTuple):
-    """A component whose vine is ``vine[:size]``, and the gain of its full Newton step."""
+class Rows(NamedTuple):
+    """One run's rows: only those with weight are fitted, and those in `test` are recorded."""
 
-    vine: Array
-    size: int
-    weight: float
-    shift: float
-    gain: float
+    y: Array
+    weights: Array
+    eta: Array
+    test: Array
 
 
-class Builder:
-    """Fits components on windows of `window` rows."""
+class Batch(NamedTuple):
+    """Some components to be fitted, with an entry for each; `pool` takes their level scores."""
 
-    def __init__(self, problem: NewtonProblem, window: int) -> None:
-        self._problem, self._tables = problem, tables()
-        n_entrants = len(problem.rule.entrants)
-        self._space = Workspace.allocate(
-            problem.bins, window, n_entrants, problem.controls.n_covariates
-        )
-        self._scratch, self._values = scratch(), np.empty(len(problem.sample), dtype=np.float32)
+    stages: Array
+    tunings: Array
+    vines: Array
+    held_out: Array
+    pool: Array
 
-    def add(
-        self,
-        gradient: Array,
-        curvature: Array,
-        start: int,
-        key: int,
-        tuning: Array,
-        memory: Memory,
-        rate: float,
-        eta: Array,
-    ) -> Added:
-        """Fit the gradient and curvature of the rows from `start`, and add to `eta` in all rows.
 
-        `key` seeds the random choices.
-        """
-        problem, space, maps, values = self._problem, self._space, self._tables, self._values
-        vine = np.zeros(problem.controls.n_covariates, dtype=MEMBER)
-        scores, vectors, features = problem.scores, space.vectors, space.features
-        # Arrays go one by one, since each named tuple adds a microsecond to a kernel's call.
-        n_drawn, lead_gain, unit = draw(
-            gradient,
-            curvature,
-            scores,
-            problem.rule,
-            start,
-            tuning,
-            key,
-            len(vine),
-            memory.gains,
-            memory.lead,
-            vectors,
-            space.rows,
-            space.columns,
-            space.held,
-        )
-        size = choose_edges(
-            scores,
-            problem.codes,
-            problem.margins.continuous,
-            problem.n_training,
-            problem.bins,
-            problem.rule,
-            maps.curves,
-            tuning,
-            space,
-            memory.gains,
-            memory.lead,
-            start,
-            n_drawn,
-            lead_gain,
-            key,
-            vine,
-        )
-        chosen = vine[:size]
-        penalty = estimate_strengths(
-            chosen, maps.slopes, tuning, vectors, features, space.equations
-        )
-        vine_mean(chosen, maps, scores, self._scratch, values)
-        longest = LONGEST_STEP * problem.link_unit
-        step = take_step(values, start, penalty, unit, rate, longest, vectors, features[ONES], eta)
-        return Added(vine, size, *step)
+@sum_part
+def _forget_levels(memory: Memory, spare: Memory) -> None:
+    """Ready the spare memory for a search in noise, which must leave no trace."""
+    for j in range(len(memory.gains)):
+        spare.gains[j], spare.uses[j] = memory.gains[j], memory.uses[j]
+    for b in range(len(spare.held)):
+        spare.held[b] = 0
+    spare.lead[0] = memory.lead[0]
+
+
+@sum_part
+def _balancing_shift(recipe: Recipe, rows: Rows, longest: float, space: Workspace) -> float:
+    """Move `eta` by the constant that makes the gradient of all rows sum to zero; return it."""
+    total, window = 0.0, len(space.gradient)
+    for _ in range(_BALANCING_STEPS):
+        slope = bend = 0.0
+        for start in range(0, len(rows.eta), window):
+            size = min(window, len(rows.eta) - start)
+            gradient, curvature = space.gradient[:size], space.curvature[:size]
+            y, weights = rows.y[start:], rows.weights[start:]
+            derivatives(recipe, y, rows.eta[start:], weights, gradient, curvature)
+            for i in range(size):
+                slope, bend = slope + gradient[i], bend + curvature[i]
+        step = min(max(slope / (bend + 1e-300), -longest), longest)
+        for i in range(len(rows.eta)):
+            rows.eta[i] += step
+        total += step
+        if recipe.kind == IDENTITY or abs(step) < _BALANCED:
+            break
+    return total
+
+
+@sum_kernel
+def add_components(
+    x: Covariates,
+    maps: Tables,
+    recipe: Recipe,
+    rows: Rows,
+    longest: float,
+    space: Workspace,
+    own: Memory,
+    spare: Memory,
+    batch: Batch,
+) -> None:
+    """Fit the batch, and add each component to `eta` in all rows.
+
+    A loss without a recipe has put the derivatives for its one component in the workspace.
+    """
+    drawn, equations, values, eta = space.draw[0], space.equations[0], space.values, rows.eta
+    drawn.pool_used = 0
+    for m in range(len(batch.stages)):
+        stage, tuning, start = batch.stages[m], batch.tunings[m], batch.stages[m].start
+        y, weights = rows.y[start:], rows.weights[start:]
+        derivatives(recipe, y, eta[start:], weights, space.gradient, space.curvature)
+        drawn.key, drawn.start = stage.key, start
+        for turn in range(1 + stage.tries_chance):
+            in_noise, pool_used = turn < stage.tries_chance, drawn.pool_used
+            memory, vine = (spare, space.trial) if in_noise else (own, batch.vines[m])
+            if in_noise:
+                _forget_levels(own, spare)
+            draw(x, tuning, in_noise, len(vine), memory, space)
+            stage.size = choose_edges(x, maps.curves, tuning, space, memory, vine, batch.pool)
+            vine, rate = vine[: stage.size], 0.0 if in_noise else stage.rate
+            estimate_strengths(vine, maps.slopes, tuning, space.vectors, space.features, equations)
+            # A trial in noise moves no row, so it needs the window's only.
+            first, last = (start, start + len(space.gradient)) if in_noise else (0, len(values))
+            vine_mean(vine, maps, batch.pool, x.scores, first, space.scratch, values[first:last])
+            stage.weight, stage.shift, stage.gain = take_step(
+                values[start:],
+                equations,
+                drawn.unit,
+                rate,
+                longest,
+                space.vectors,
+                space.features[ONES],
+            )
+            if in_noise:
+                stage.chance_gain, drawn.pool_used = stage.gain, pool_used
+            else:
+                stage.level_df = hold_levels(
+                    x.bins, vine, batch.pool, equations, stage.weight, rate, memory
+                )
+        add_scaled(values, stage.weight, stage.shift, eta)
+        if stage.balances:
+            stage.shift += _balancing_shift(recipe, rows, longest, space)
+        for i in range(len(rows.test)):
+            batch.held_out[m, i] = eta[rows.test[i]]

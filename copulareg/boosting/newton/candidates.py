@@ -120,6 +120,22 @@ def best_cut(totals: Totals, sums: Array, first: Any, last: Any, work: Array) ->
 
 
 @sum_part
+def best_level(
+    totals: Totals, forms: int, sums: Array, first: Any, last: Any, work: Array
+) -> tuple[float, Any, bool]:
+    """Return the largest gain of one level against the rest, its bin, and whether it varies."""
+    totals = _within(totals, forms)
+    for b in range(first, last):
+        w, wt, wtt = sums[W, b], sums[WT, b], sums[WTT, b]
+        constant, varying = _gain(totals, sums[G, b], sums[GT, b], w, wt, wtt, w, wt, wtt)
+        work[G, b], work[W, b] = constant + varying, varying
+    best = first
+    for b in range(first, last):
+        best = b if work[G, b] > work[G, best] else best
+    return np.float64(work[G, best]), best, work[W, best] > 0
+
+
+@sum_part
 def _best_band(totals: Totals, sums: Array, first: Any, last: Any, work: Array) -> tuple[Any, Any]:
     """Return the bins below the two ends of the stretch whose residuals stand out most."""
     residual = weight = f32(0)

@@ -2,20 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from copulareg._jit import row_kernel
 from copulareg._typing import Array, Json
 from copulareg.boosting.ensemble import Ensemble, start_from
 from copulareg.margins.description import VineMargin
 from copulareg.margins.scores import ScoreMargins
 from copulareg.vines.edge import Edge
 from copulareg.vines.normal_scores.describe import describe
-from copulareg.vines.normal_scores.evaluate import add_scaled, scratch, vine_mean
-from copulareg.vines.normal_scores.record import MEMBER, vine_from_list, vine_to_list
-from copulareg.vines.normal_scores.shapes import Tables, tables
+from copulareg.vines.normal_scores.evaluate import add_means, mean_of, scratch
+from copulareg.vines.normal_scores.record import (
+    MEMBER,
+    Pool,
+    level_scores,
+    vine_from_list,
+    vine_to_list,
+)
+from copulareg.vines.normal_scores.shapes import tables
 
 _CHUNK_ROWS = 4096
 _CHUNK_CELLS = 4_000_000
@@ -27,6 +33,7 @@ class NewtonComponent:
 
     vine: Array
     margins: ScoreMargins
+    pool: Array
     weight: float
     shift: float
 
@@ -37,7 +44,8 @@ class NewtonComponent:
 
     def mean(self, x: Array) -> Array:
         """Return E[S | x] for rows of the whole design."""
-        return _mean(self.vine, self.margins.transform(x, np.array(self.covariates)))
+        scores = self.margins.transform(x, np.array(self.covariates))
+        return mean_of(self.vine, self.pool, scores).astype(float)
 
     def edges(self) -> list[Edge]:
         """Describe the pair-copulas, tree by tree."""
@@ -45,7 +53,13 @@ class NewtonComponent:
 
     def covariate_margins(self) -> list[VineMargin]:
         """Describe the covariates' margins, in the vine's order."""
-        return [self.margins.describe(one["column"], one["standardised"]) for one in self.vine]
+        return list(map(self._margin, self.vine))
+
+    def _margin(self, member: Any) -> VineMargin:
+        if not member["levels"]:
+            return self.margins.describe(member["column"], member["standardised"])
+        scores = level_scores(member, self.pool, self.margins.n_levels)
+        return VineMargin("levels", np.arange(len(scores)), scores)
 
     def response_margin(self) -> None:
         """Return None, as S is standard normal."""
@@ -56,6 +70,7 @@ class PackedComponents(Sequence[NewtonComponent]):
     """Components as parallel arrays; vine m is ``members[m, :sizes[m]]``."""
 
     margins: ScoreMargins
+    pool: Array
     members: Array
     sizes: Array
     weights: Array
@@ -64,13 +79,28 @@ class PackedComponents(Sequence[NewtonComponent]):
     def __len__(self) -> int:
         return len(self.sizes)
 
+    @cached_property
+    def covariates(self) -> Array:
+        """Each component's design columns in a row, padded with -1."""
+        is_used = np.arange(self.members.shape[1]) < self.sizes[:, None]
+        return np.where(is_used, self.members["column"], -1)
+
+    @cached_property
+    def columns(self) -> Array:
+        """The design columns that any component uses."""
+        return _columns(self.covariates)
+
     def __getitem__(self, m: Any) -> Any:
         if isinstance(m, int | np.integer):
             vine = self.members[m, : self.sizes[m]]
             return NewtonComponent(
-                vine, self.margins, float(self.weights[m]), float(self.shifts[m])
+                vine, self.margins, self.pool, float(self.weights[m]), float(self.shifts[m])
             )
         return replace(self, **{name: getattr(self, name)[m] for name in _PER_COMPONENT})
+
+
+def _columns(covariates: Array) -> Array:
+    return np.unique(covariates[covariates >= 0])
 
 
 _PER_COMPONENT = ("members", "sizes", "weights", "shifts")
@@ -91,32 +121,21 @@ class NewtonEnsemble(Ensemble):
 
     def covariates(self) -> Array:
         """Return each component's design columns in a row, padded with -1."""
-        members, sizes = self.components.members, self.components.sizes
-        return np.where(np.arange(members.shape[1]) < sizes[:, None], members["column"], -1)
+        return self.components.covariates
 
     def grouped(self, x: Array, groups: Array, n_groups: int) -> Array:
         """Return sums of weighted means; component m goes to column ``groups[m]``, unless -1."""
-        groups = np.asarray(groups, dtype=np.int64)
-        packed, groups = self.components[groups >= 0], groups[groups >= 0]
-        columns = np.unique(replace(self, components=packed).covariates())
-        columns = columns[columns >= 0]
-        sums = np.empty((len(x), n_groups))
+        packed, groups = self.components, np.array(groups, dtype=np.int64)
+        columns = (
+            packed.columns if (groups >= 0).all() else _columns(packed.covariates[groups >= 0])
+        )
+        vines, sums = (packed.members, packed.sizes, packed.weights), np.empty((len(x), n_groups))
         chunk = int(np.clip(_CHUNK_CELLS // max(x.shape[1], n_groups, 1), 512, _CHUNK_ROWS))
         for start in range(0, len(x), chunk):
             scores = packed.margins.transform(x[start : start + chunk], columns)
             part = np.zeros((n_groups, scores.shape[1]))
             values = np.empty(scores.shape[1], dtype=np.float32)
-            _add_means(
-                packed.members,
-                packed.sizes,
-                packed.weights,
-                groups,
-                tables(),
-                scores,
-                scratch(),
-                values,
-                part,
-            )
+            add_means(*vines, groups, tables(), packed.pool, scores, scratch(), values, part)
             sums[start : start + chunk] = part.T
         return sums
 
@@ -124,7 +143,8 @@ class NewtonEnsemble(Ensemble):
         """Yield each component's addition, after that of its vine cut at each earlier covariate."""
         scores = self.components.margins.transform(x)
         for component in self.components:
-            means = [_mean(component.vine[: k + 1], scores) for k in range(len(component.vine))]
+            cuts = (component.vine[: k + 1] for k in range(len(component.vine)))
+            means = [mean_of(cut, component.pool, scores).astype(float) for cut in cuts]
             # Cut vines get the level of the whole one, so that a gain is not a change of intercept.
             levels = [component.weight * (means[-1].mean() - mean.mean()) for mean in means]
             yield [
@@ -140,7 +160,11 @@ class NewtonEnsemble(Ensemble):
             "n_covariates": packed.members.shape[1],
             "margins": packed.margins.to_dict(),
             "components": [
-                {"weight": one.weight, "shift": one.shift, "vine": vine_to_list(one.vine)}
+                {
+                    "weight": one.weight,
+                    "shift": one.shift,
+                    "vine": vine_to_list(one.vine, packed.pool, packed.margins.n_levels),
+                }
                 for one in packed
             ],
         }
@@ -150,8 +174,9 @@ class NewtonEnsemble(Ensemble):
         """Rebuild the model from `to_dict`."""
         margins, components = ScoreMargins.from_dict(stored["margins"]), stored["components"]
         members = np.zeros((len(components), stored["n_covariates"]), dtype=MEMBER)
+        pool = Pool()
         for row, component in zip(members, components, strict=True):
-            vine = vine_from_list(component["vine"], len(margins.kinds))
+            vine = vine_from_list(component["vine"], margins.n_levels, pool)
             row[: len(vine)] = vine
         sizes = np.array([len(component["vine"]) for component in components], dtype=np.int64)
         weights, shifts = (
@@ -159,28 +184,6 @@ class NewtonEnsemble(Ensemble):
             for key in ("weight", "shift")
         )
         return cls(
-            start_from(stored["start"]), PackedComponents(margins, members, sizes, weights, shifts)
+            start_from(stored["start"]),
+            PackedComponents(margins, pool.array(), members, sizes, weights, shifts),
         )
-
-
-def _mean(vine: Array, scores: Array) -> Array:
-    values = np.empty(scores.shape[1], dtype=np.float32)
-    vine_mean(vine, tables(), scores, scratch(), values)
-    return values.astype(float)
-
-
-@row_kernel
-def _add_means(
-    members: Array,
-    sizes: Array,
-    weights: Array,
-    groups: Array,
-    maps: Tables,
-    scores: Array,
-    space: Any,
-    values: Array,
-    out: Array,
-) -> None:
-    for m in range(len(sizes)):
-        vine_mean(members[m, : sizes[m]], maps, scores, space, values)
-        add_scaled(values, weights[m], 0.0, out[groups[m]])

@@ -5,12 +5,13 @@ from typing import Any
 
 from numpy import float32 as f32
 
-from copulareg._jit import sum_kernel
+from copulareg._jit import sum_part
 from copulareg._typing import Array
 from copulareg.boosting.newton.algebra import (
     ONES,
     curve_row,
     dot,
+    largest,
     multiply,
     n_features,
     normal_equations,
@@ -24,33 +25,34 @@ from copulareg.boosting.tuning import (
     STRONGEST_PLAIN_GAUSSIAN,
     STRONGEST_TABULATED,
 )
-from copulareg.vines.normal_scores.evaluate import add_scaled, latent_class
+from copulareg.vines.normal_scores.evaluate import latent_class
 from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
 
 
-@sum_kernel
+@sum_part
 def estimate_strengths(
-    vine: Array, slopes: Array, tunings: Any, vectors: Array, features: Array, all_equations: Any
-) -> float:
+    vine: Array, slopes: Array, tuning: Any, vectors: Array, features: Array, equations: Any
+) -> None:
     """Set each member's a and b by ridge regression on all the window's rows.
 
     S has the standard deviation of the working response, or a larger one where an edge would
-    otherwise be too strong for its conditional mean to follow its curve. Returns the ridge
-    penalty of the vine's conditional mean.
+    otherwise be too strong for its conditional mean to follow its curve. The equations keep that
+    spread, and the penalty and pull on the vine's conditional mean.
     """
-    tuning, equations, size, spread = tunings[0], all_equations[0], n_features(len(vine)), 1.0
+    size, spread = n_features(len(vine)), 1.0
     system, step, doubts = equations.system, equations.solution, equations.doubts
     g, w, to_strength = vectors[ALL_G], vectors[ALL_W], equations.to_strength
-    normal_equations(vine, features, g, w, tuning.ridge, vectors[SPARE], equations)
+    normal_equations(vine, 0, features, g, w, tuning.ridge, 1.0, vectors[SPARE], equations)
     solve(equations, size)
     # A second pass shrinks a coefficient with statistic z by about z^2 / (z^2 + doubt).
     for i in range(ONES + 1, size):
         doubts[i] = tuning.doubt / (step[i] ** 2 + 1e-12)
         system[i, i] += doubts[i]
     solve(equations, size)
-    penalty = 0.0
+    penalty = pull = 0.0
     for i in range(ONES + 1, size):
-        penalty += (tuning.ridge + doubts[i]) * step[i] ** 2
+        penalty += (tuning.ridge + equations.ridges[i] + doubts[i]) * step[i] ** 2
+        pull += equations.pulls[i] * step[i]
     k, left = 0, spread
     while k < len(vine):
         member, a, b = vine[k], step[curve_row(k)], step[product_row(k)]
@@ -73,36 +75,33 @@ def estimate_strengths(
         member, a, b = vine[k], step[curve_row(k)], step[product_row(k)]
         member.a = a * to_strength[k] if b else math.atanh(a * to_strength[k])
         member.b, member.varies = b * to_strength[k], b != 0
-    return penalty / spread**2
+    equations.spread, equations.penalty, equations.pull = spread, penalty / spread**2, pull / spread
 
 
-@sum_kernel
+@sum_part
 def take_step(
-    values: Array,
-    start: int,
-    penalty: float,
+    fitted: Array,
+    equations: Any,
     unit: float,
     rate: float,
     longest: float,
     vectors: Array,
     ones: Array,
-    eta: Array,
 ) -> tuple[Any, Any, Any]:
-    """Add `rate` times the Newton step along `values`, which moves no row beyond `longest`.
+    """Find `rate` times the Newton step along `fitted`, which moves no row beyond `longest`.
 
-    Returns the weight of `values`, the intercept's shift, and the full step's gain.
+    Returns the weight of `fitted`, the intercept's shift, and the full step's gain.
     """
-    g, w, centred, fitted = vectors[ALL_G], vectors[ALL_W], vectors[SPARE], values[start:]
+    g, w, centred = vectors[ALL_G], vectors[ALL_W], vectors[SPARE]
     total_w = dot(w, ones) + 1e-6
-    mean, reach = f32(dot(w, fitted) / total_w), f32(1e-30)
+    mean = f32(dot(w, fitted) / total_w)
     for i in range(len(g)):
         centred[i] = fitted[i] - mean
-        reach = max(reach, abs(centred[i]))
-    slope = max(dot(g, centred), 0.0)
+    reach = largest(centred) + 1e-30
+    slope = max(dot(g, centred) - equations.pull, 0.0)
     multiply(centred, centred, centred)
-    curvature = dot(w, centred) + penalty + 1e-30
+    curvature = dot(w, centred) + equations.penalty + 1e-30
     step = min(slope / curvature * unit, longest / reach)
     level = min(max(dot(g, ones) / total_w * unit, -longest), longest)
     weight, shift = rate * step, rate * (level - step * mean)
-    add_scaled(values, weight, shift, eta)
     return weight, shift, slope * slope / curvature

@@ -12,9 +12,17 @@ from numpy import uint64 as u64
 from copulareg._jit import row_part
 from copulareg._typing import Array
 
-N_TERMS = 5
-G, W, GT, WT, WTT = range(N_TERMS)
+N_TERMS = 6
+G, W, GT, WT, WTT, GG = range(N_TERMS)
 LANES = 8
+GROUP = 4
+
+
+def lanes(n_rows: int) -> Array:
+    """Return rows of zeros, none of which straddles two cache lines."""
+    block = np.zeros((n_rows + 1) * LANES, f32)
+    skipped = -block.ctypes.data % (LANES * block.itemsize) // block.itemsize
+    return block[skipped : skipped + n_rows * LANES].reshape(n_rows, LANES)
 
 
 def _lane_addition(typing_context: Any, target: Any, at: Any, source: Any, row: Any) -> Any:
@@ -41,10 +49,10 @@ _add_lanes: Any = intrinsic(_lane_addition)
 
 @row_part
 def row_terms(g: Array, w: Array, t: Array, rows: Array, terms: Array) -> None:
-    """Write the five terms of each of `rows`."""
+    """Write the terms of each of `rows`."""
     for at in range(len(rows)):
         i = rows[at]
-        terms[at, G], terms[at, W] = g[i], w[i]
+        terms[at, G], terms[at, W], terms[at, GG] = g[i], w[i], g[i] * g[i]
         terms[at, GT], terms[at, WT], terms[at, WTT] = g[i] * t[i], w[i] * t[i], w[i] * t[i] * t[i]
 
 
@@ -59,6 +67,7 @@ def _collect(cells: Array, first: Any, last: Any, sums: Array) -> None:
 @row_part
 def bin_sums(
     codes: Array,
+    start: int,
     rows: Array,
     terms: Array,
     columns: Array,
@@ -66,11 +75,28 @@ def bin_sums(
     cells: Array,
     sums: Array,
 ) -> None:
-    """Add up `terms` in the bins of `columns`, into `sums` of shape (5, bins)."""
-    for at in range(len(rows)):
-        i = rows[at]
-        for column in columns:
-            _add_lanes(cells, starts[u64(column)] + codes[i, u64(column)], terms, u64(at))
+    """Add up `terms` in the bins of `columns`, into `sums`; `rows` count from `start`."""
+    # Four columns at a time keep their cells in the fastest cache, and the processor busy.
+    final = len(columns) - 1
+    for first in range(0, len(columns), GROUP):
+        a, b = columns[first], columns[min(first + 1, final)]
+        c, d = columns[min(first + 2, final)], columns[min(first + 3, final)]
+        in_a, in_b, in_c, in_d = (
+            codes[a, start:],
+            codes[b, start:],
+            codes[c, start:],
+            codes[d, start:],
+        )
+        of_a, of_b, of_c, of_d = starts[a], starts[b], starts[c], starts[d]
+        for at in range(u64(len(rows))):
+            i = rows[at]
+            _add_lanes(cells, of_a + in_a[i], terms, at)
+            if first + 1 <= final:
+                _add_lanes(cells, of_b + in_b[i], terms, at)
+            if first + 2 <= final:
+                _add_lanes(cells, of_c + in_c[i], terms, at)
+            if first + 3 <= final:
+                _add_lanes(cells, of_d + in_d[i], terms, at)
     for column in columns:
         _collect(cells, starts[column], starts[column + 1], sums)
 

@@ -1,6 +1,7 @@
 """A sample prepared for the Newton method."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,24 @@ from copulareg.boosting.tuning import LARGEST_TAIL, TAIL_ROWS
 from copulareg.losses import Loss
 from copulareg.margins.scores import ScoreMargins
 from copulareg.sample import Sample
+
+
+class Covariates(NamedTuple):
+    """The design as the kernels read it. Its first `n_training` rows gave the margins and bins.
+
+    Attributes
+    ----------
+    scores, codes : ndarray
+        The normal scores, of shape (2p, n), and their bins, of shape (p, n).
+    continuous : ndarray of bool
+    """
+
+    scores: Array
+    codes: Array
+    bins: Bins
+    continuous: Array
+    n_training: int
+    rule: Rule
 
 
 @dataclass(frozen=True)
@@ -26,8 +45,6 @@ class NewtonProblem:
         The rows in their new order, without covariates.
     places : ndarray
         The new position of each original row.
-    scores, codes : ndarray
-        The covariates' normal scores, of shape (2p, n), and their bins, of shape (n, p).
     link_unit : float
         The scale on which steps are limited.
     """
@@ -35,13 +52,9 @@ class NewtonProblem:
     sample: Sample
     loss: Loss
     controls: Controls
-    rule: Rule
-    n_training: int
     places: Array
     margins: ScoreMargins
-    scores: Array
-    codes: Array
-    bins: Bins
+    x: Covariates
     link_unit: float
 
     @classmethod
@@ -55,16 +68,28 @@ class NewtonProblem:
         scores = margins.transform(sample.x)
         for row in scores:
             row[:] = row[order]
-        binned = bin_scores(scores, n_training, controls.copulas or (), controls.margins == "auto")
         shuffled = sample.without_covariates().take(order)
-        places, unit = np.argsort(order), loss.link_unit(shuffled.take(np.arange(n_training)))
-        return cls(
-            shuffled, loss, controls, rule, n_training, places, margins, scores, *binned, unit
+        codes, bins = bin_scores(
+            scores,
+            shuffled.weights[training],
+            np.array(sample.variables.n_levels, dtype=np.int64),
+            controls.copulas or (),
+            controls.margins == "auto",
         )
+        x = Covariates(scores, codes, bins, margins.continuous, n_training, rule)
+        places, unit = np.argsort(order), loss.link_unit(shuffled.take(np.arange(n_training)))
+        return cls(shuffled, loss, controls, places, margins, x, unit)
 
 
 def fit_margins(sample: Sample, controls: Controls, rows: slice = slice(None)) -> ScoreMargins:
     """Estimate the margins from some rows, with one score for each tail."""
     frequencies = sample.freq_weights[rows]
     tail = min(TAIL_ROWS / frequencies.sum(), LARGEST_TAIL)
-    return ScoreMargins.fit(sample.x[rows], sample.discrete, frequencies, controls.margins, tail)
+    return ScoreMargins.fit(
+        sample.x[rows],
+        sample.discrete,
+        frequencies,
+        controls.margins,
+        tail,
+        sample.variables.n_levels,
+    )

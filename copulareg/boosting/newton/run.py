@@ -1,27 +1,20 @@
 """A boosting run of the Newton method."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from copulareg._typing import Array
-from copulareg.boosting.newton.builder import Builder
+from copulareg.boosting import tuning
+from copulareg.boosting.newton.builder import STAGE, Batch, Rows, add_components
 from copulareg.boosting.newton.ensemble import NewtonEnsemble, PackedComponents
 from copulareg.boosting.newton.problem import NewtonProblem
-from copulareg.boosting.newton.workspace import Memory
-from copulareg.boosting.run import Run, Step
-from copulareg.boosting.tuning import (
-    CHANCE_EVERY,
-    CHANCE_MEMORY,
-    SCREENED_COLUMNS,
-    WINDOW_ROWS,
-    default_rate,
-    tuning_at,
-    wideness,
-)
+from copulareg.boosting.newton.workspace import Memory, Workspace
+from copulareg.boosting.run import STEP, Run
+from copulareg.losses.compiled import IN_PYTHON
 from copulareg.margins.scores import by_margin
 from copulareg.vines.normal_scores.record import MEMBER
+from copulareg.vines.normal_scores.shapes import tables
 
+_POOL_CELLS = 2_000_000
 FINAL_STREAM, FIRST_FOLD_STREAM = 0, 1
 
 
@@ -39,61 +32,87 @@ class NewtonRun(Run):
         self._problem, self._is_fold = problem, stream != FINAL_STREAM
         self._random = np.random.default_rng([controls.seed, stream])
         self._weights = np.bincount(train, minlength=len(sample)) * sample.weights
-        self._window = min(problem.n_training, WINDOW_ROWS)
+        bins = problem.x.bins
+        self._window = tuning.window_rows(problem.x.n_training, int(bins.n_levels.max()))
         self._memories = [
-            Memory.starting_from(self._first_gains(k)) for k in range(self.loss.n_predictors)
+            Memory.starting_from(self._first_gains(k), bins) for k in range(self.loss.n_predictors)
         ]
-        self._wideness = wideness(problem.n_training, len(problem.rule.entrants))
-        self._vines = bytearray()
-        self._figures: list[tuple[int, float, float]] = []
-        self._chance_gains: list[float] = []
-        self._chance_gain = 0.0
+        self._wideness = tuning.wideness(
+            problem.x.n_training, bins.n_levels[problem.x.rule.entrants]
+        )
+        self._stages = np.zeros(0, STAGE)
+        self._vines = [np.zeros((0, controls.vine_size), MEMBER)]
+        self._pool = [np.zeros(0, np.float32)]
 
     def _first_gains(self, predictor: int) -> Array:
         """Screen all columns once where a search can try only some."""
-        scores = by_margin(self._problem.scores)[0][:, : self._window]
-        if len(scores) <= SCREENED_COLUMNS:
+        scores = by_margin(self._problem.x.scores)[0][:, : self._window]
+        if len(scores) <= tuning.SCREENED_COLUMNS:
             return np.zeros(len(scores))
         g = self.loss.derivatives(self.sample, self.eta, self._weights, predictor=predictor)[0]
         g = (g / max(np.sqrt(np.square(g).sum()), 1e-300)).astype(np.float32)
         return np.einsum("ji,i->j", scores, g[: self._window]).astype(float) ** 2
 
-    def _add_components(self, n_components: int) -> Iterator[Step]:
-        problem = self._problem
+    def _add_components(self, n_components: int) -> tuple[Array, Array]:
+        x, done, etas = self._problem.x, len(self._stages), np.atleast_2d(self.eta)
+        numbers = np.arange(done, done + n_components)
+        stages = self._planned(numbers)
+        tunings = tuning.tunings_at(numbers // len(etas), self._wideness, self._window)
+        vines = np.zeros((n_components, self.controls.vine_size), MEMBER)
+        held_out = np.empty((len(etas), n_components, len(self.test)))
         # Buffers live for one call, so that a run is light to send to a worker.
-        builder, etas = Builder(problem, self._window), list(np.atleast_2d(self.eta))
-        for stage in range(len(self.steps), len(self.steps) + n_components):
-            key = int(self._random.random() * 2**52)
-            start = key % (problem.n_training - self._window + 1)
-            rows = slice(start, start + self._window)
-            predictor = stage % len(etas)
-            eta, memory = etas[predictor], self._memories[predictor]
-            gradient, curvature = self.loss.derivatives(
-                self.sample, self.eta, self._weights, rows, predictor
-            )
-            tuning = tuning_at(stage, self._wideness)
-            if not self._is_fold and stage % CHANCE_EVERY == 0:
-                # Random signs leave the noise and remove the signal.
-                noise = gradient * self._random.choice([-1.0, 1.0], len(gradient))
-                by_chance = builder.add(
-                    noise, curvature, start, key, tuning, memory.copy(), 0.0, eta
+        space = Workspace.allocate(x.bins, self._window, len(self.sample), x.rule, vines.shape[1])
+        space.draw["share"] = self._window / x.n_training
+        spare, recipe = Memory.starting_from(self._memories[0].gains, x.bins), self.loss.recipe
+        room = int(np.sort(x.bins.n_levels)[-vines.shape[1] :].sum()) + vines.shape[1]
+        size = 1 if recipe.kind == IN_PYTHON else min(max(_POOL_CELLS // room, 1), n_components)
+        pool, used = np.empty(size * room, np.float32), sum(map(len, self._pool))
+        longest, maps = tuning.LONGEST_STEP * self._problem.link_unit, tables()
+        for first in range(0, n_components, size):
+            part, k = slice(first, first + size), (done + first) % len(etas)
+            if recipe.kind == IN_PYTHON:
+                start = stages["start"][first]
+                space.gradient[:], space.curvature[:] = self.loss.derivatives(
+                    self.sample, self.eta, self._weights, slice(start, start + self._window), k
                 )
-                self._chance_gains.append(by_chance.gain)
-                recent = self._chance_gains[-CHANCE_MEMORY:]
-                self._chance_gain = sum(recent) / len(recent)
-            rate = self.controls.learning_rate or default_rate(stage)
-            added = builder.add(gradient, curvature, start, key, tuning, memory, rate, eta)
-            self._vines += added.vine.tobytes()
-            self._figures.append((added.size, added.weight, added.shift))
-            yield Step(rate, added.gain, self._chance_gain)
+            if len(etas) > 1:
+                held_out[:, first] = etas[:, self.test]
+            rows = Rows(self.sample.y, self._weights, etas[k], self.test)
+            batch = Batch(stages[part], tunings[part], vines[part], held_out[k, part], pool)
+            add_components(x, maps, recipe, rows, longest, space, self._memories[k], spare, batch)
+            if n_scores := int(space.draw["pool_used"][0]):
+                places = vines["levels"][part]
+                places[places > 0] += used
+                self._pool.append(pool[:n_scores].copy())
+                used += n_scores
+        self._stages = np.concatenate([self._stages, stages])
+        self._vines.append(vines)
+        return self._steps_of(numbers), held_out[0] if len(etas) == 1 else held_out.swapaxes(0, 1)
+
+    def _planned(self, numbers: Array) -> Array:
+        stages = np.zeros(len(numbers), STAGE)
+        stages["key"] = self._random.random(len(numbers)) * 2**52
+        stages["start"] = stages["key"] % (self._problem.x.n_training - self._window + 1)
+        stages["rate"] = self.controls.learning_rate or tuning.default_rates(
+            numbers // self.loss.n_predictors, self._wideness, self._window
+        )
+        stages["tries_chance"] = (numbers % tuning.CHANCE_EVERY == 0) & (not self._is_fold)
+        stages["balances"] = not self._is_fold and self.loss.recipe.kind != IN_PYTHON
+        return stages
+
+    def _steps_of(self, numbers: Array) -> Array:
+        steps = np.zeros(len(numbers), STEP)
+        for name in ("rate", "gain", "level_df"):
+            steps[name] = self._stages[name][numbers]
+        sums = np.cumsum(np.append(0, self._stages["chance_gain"][:: tuning.CHANCE_EVERY]))
+        last = numbers // tuning.CHANCE_EVERY + 1
+        first = np.maximum(last - tuning.CHANCE_MEMORY, 0)
+        steps["chance_gain"] = (sums[last] - sums[first]) / (last - first)
+        return steps
 
     def ensemble(self) -> NewtonEnsemble:
         """Return the model so far."""
-        members = np.frombuffer(self._vines.copy(), dtype=MEMBER).reshape(
-            -1, self.controls.n_covariates
-        )
-        sizes, weights, shifts = np.array(self._figures).reshape(-1, 3).T.copy()
-        packed = PackedComponents(
-            self._problem.margins, members, sizes.astype(np.int64), weights, shifts
-        )
+        sizes, weights, shifts = (self._stages[name].copy() for name in ("size", "weight", "shift"))
+        members, pool = np.concatenate(self._vines), np.concatenate(self._pool)
+        packed = PackedComponents(self._problem.margins, pool, members, sizes, weights, shifts)
         return NewtonEnsemble(self.start, packed)

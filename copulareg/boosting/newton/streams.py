@@ -22,10 +22,15 @@ COLUMNS = Stream(1)
 LUCK_BY_TREE = tuple(Stream(2 + tree) for tree in range(MAX_MEMBERS))
 FIRST_ANCHORS = Stream(20, 0, -2)
 SECOND_ANCHORS = Stream(20, -1, -2)
+SIGNS = Stream(21)
+LEVEL_JITTER = Stream(22)
+TRIED_BY_TREE = tuple(Stream(30 + tree) for tree in range(MAX_MEMBERS))
 # One number each.
 RANDOM_EDGE_CHANCE = Stream(0, -101)
 RANDOM_EDGE_COLUMN = Stream(0, -102)
 RANDOM_EDGE_ROW = Stream(0, -103)
+RANDOM_EDGE_WIDTH = Stream(0, -104)
+RANDOM_EDGE_BAND = Stream(0, -105)
 
 
 @inline_part

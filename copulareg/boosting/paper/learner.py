@@ -68,7 +68,7 @@ class PaperLearner:
             approximation = ContinuousResidual(residual, u, self.weights, order, bound)
 
         best_of = partial(self._best_of, loss, eta, gradient, fisher)
-        columns = self.selector.select(approximation, self.controls.n_covariates, best_of)
+        columns = self.selector.select(approximation, self.controls.vine_size, best_of)
         growth = self.fitter.fit(u, columns)
         mean = steps.mean_given(growth.vine, growth.given, len(eta))
 

@@ -1,6 +1,5 @@
 """The published method as a boosting run."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble, start_from
 from copulareg.boosting.paper.component import PaperComponent
 from copulareg.boosting.paper.learner import PaperLearner
-from copulareg.boosting.run import Run, Step
+from copulareg.boosting.run import STEP, Run
 from copulareg.boosting.tuning import PAPER_CHANCE_SLOPE
 from copulareg.losses import Loss
 from copulareg.sample import Sample
@@ -49,10 +48,14 @@ class PaperRun(Run):
         self._n_entrants = len(rule.entrants)
         self._components: list[PaperComponent] = []
 
-    def _add_components(self, n_components: int) -> Iterator[Step]:
-        return (self._add_component() for _ in range(n_components))
+    def _add_components(self, n_components: int) -> tuple[Array, Array]:
+        steps, held_out = np.zeros(n_components, STEP), np.empty((n_components, len(self.test)))
+        for m in range(n_components):
+            steps[m] = (*self._add_component(), 0.0)
+            held_out[m] = self.eta[self.test]
+        return steps, held_out
 
-    def _add_component(self) -> Step:
+    def _add_component(self) -> tuple[float, float, float]:
         component, values = self._learner.step(self.loss, self.eta[self.train])
         step = self._measure(values, len(component.covariates))
         self._components.append(component)
@@ -61,16 +64,16 @@ class PaperRun(Run):
             self.eta[self.test] += component.weight * component.mean(self._test_x) + component.shift
         return step
 
-    def _measure(self, values: Array, n_covariates: int) -> Step:
-        """Express a gradient step as a share of the Newton step in the same direction."""
+    def _measure(self, values: Array, n_covariates: int) -> tuple[float, float, float]:
+        """Return a gradient step as a share of the Newton step, its gain, and that of chance."""
         eta = self.eta[self.train]
         gradient, weight = self.loss.derivatives(self._training, eta)
         dispersion = self.loss.scale(self._training, eta)
         slope, curvature = gradient @ values, weight @ values**2
         chance_gain = n_covariates * (1 + PAPER_CHANCE_SLOPE * np.log(self._n_entrants))
         if slope <= 0 or curvature <= 0:
-            return Step(0.0, 0.0, chance_gain)
-        return Step(curvature / slope, slope**2 / curvature / dispersion, chance_gain)
+            return 0.0, 0.0, chance_gain
+        return curvature / slope, slope**2 / curvature / dispersion, chance_gain
 
     def ensemble(self) -> PaperEnsemble:
         """Return the model so far."""

@@ -2,7 +2,8 @@
 
 from copulareg.exceptions import DataError
 
-MAX_LEVELS = 1_000
+MAX_LEVELS = 50_000
+MAX_STEPS = 1_000  # of a discrete margin, an ordered factor or a contrast
 MAX_COLUMNS = 10_000
 MAX_CELLS = 1_000_000_000
 MAX_MAGNITUDE = 1e150  # the square must not overflow
@@ -11,12 +12,12 @@ MIN_CONTINUOUS_VALUES = 10
 """Numbers with fewer distinct values get a discrete margin."""
 
 
-def check_levels(name: str, n_levels: int, example: object) -> None:
+def check_levels(name: str, n_levels: int, example: object, most: int = MAX_STEPS) -> None:
     """Refuse a factor or discrete margin with too many levels."""
-    if n_levels > MAX_LEVELS:
+    if n_levels > most:
         raise DataError(
             f"Column {name!r} has {n_levels:,} levels, such as {example!r}; the limit is "
-            f"{MAX_LEVELS:,}. Merge rare levels, treat it as continuous, or leave it out."
+            f"{most:,}. Merge rare levels, treat it as continuous, or leave it out."
         )
 
 

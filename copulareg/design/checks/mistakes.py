@@ -85,7 +85,11 @@ def check_is_factor(name: str, counts: dict[Level, int], declared: bool) -> None
         )
     if problem and len(levels) >= MIN_CONTINUOUS_VALUES:
         warn(problem, LevelWarning)
-    elif len(levels) > _MANY_LEVELS:
+
+
+def warn_of_many_indicators(name: str, levels: Sequence[Level]) -> None:
+    """Warn of a large factor, for a method that gives each level a column."""
+    if len(levels) > _MANY_LEVELS:
         warn(
             f"Column {name!r} has {len(levels):,} levels, such as {levels[0]!r}, and each becomes "
             f"a covariate. Merge rare levels, or write C({quoted(name)}) if this is meant.",
@@ -104,7 +108,8 @@ def warn_of_doubtful_levels(name: str, counts: dict[Level, int]) -> None:
             "They are kept apart; to merge them, use .str.strip().str.lower().",
             LevelWarning,
         )
-    if single := [level for level, count in counts.items() if count == 1]:
+    single = [level for level, count in counts.items() if count == 1]
+    if single and len(counts) <= _MANY_LEVELS:  # among many, rare ones are no sign of a slip
         warn(
             f"Column {name!r} has levels seen only once: {listing(single)}. Little can be learnt "
             "about them; consider merging rare levels.",

@@ -9,6 +9,7 @@ from copulareg.sample import Sample
 
 _FEW_ROWS = 30
 _FEW_OUTCOMES = 20
+_ROWS_PER_PURE_LEVEL = 5  # smaller levels have one outcome by chance
 
 
 def warn_of_scarce_data(design: Design, sample: Sample) -> None:
@@ -39,8 +40,9 @@ def warn_of_separation(design: Design, sample: Sample) -> None:
     positive = sample.y == 1
     # A few rows of each outcome rule out nearly every column.
     few = np.concatenate([np.flatnonzero(positive)[:50], np.flatnonzero(~positive)[:50]])
-    for j in np.flatnonzero(_separates(sample.x[few], positive[few])):
-        if _separates(sample.x[:, j], positive):
+    is_nominal = np.array(sample.variables.n_levels, dtype=bool)
+    for j in np.flatnonzero(_separates(sample.x[few], positive[few]) | is_nominal):
+        if (_levels_separate if is_nominal[j] else _separates)(sample.x[:, j], positive):
             warn(
                 f"{design.columns[j].name!r} separates the two outcomes of "
                 f"{design.response_name!r} perfectly. Fitted probabilities will approach 0 and 1; "
@@ -48,6 +50,11 @@ def warn_of_separation(design: Design, sample: Sample) -> None:
                 SeparationWarning,
             )
             return
+
+
+def _levels_separate(codes: Array, positive: Array) -> bool:
+    ones, rows = np.bincount(codes.astype(int), positive), np.bincount(codes.astype(int))
+    return not (ones * (rows - ones)).any() and len(codes) >= _ROWS_PER_PURE_LEVEL * len(rows)
 
 
 def _separates(x: Array, positive: Array) -> Array:

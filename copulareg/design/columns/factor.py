@@ -1,7 +1,8 @@
 """One factor of a formula's terms: an expression, and how its values become columns."""
 
 import ast
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ import patsy
 
 from copulareg._typing import Array, Json
 from copulareg.design.checks import mistakes
-from copulareg.design.checks.limits import check_levels
+from copulareg.design.checks.limits import MAX_LEVELS, MAX_MAGNITUDE, MAX_STEPS, check_levels
 from copulareg.design.formula.expression import UNSEEN_ADVICE, Expression
 from copulareg.design.formula.resolve import Lookup, Resolver
 from copulareg.design.reading.user_table import UserTable
 from copulareg.design.reading.values import (
+    UNSEEN,
     Level,
     Values,
     as_categorical,
@@ -24,11 +26,16 @@ from copulareg.design.reading.values import (
     count_levels,
     is_declared_factor,
     level_codes,
+    positions_of,
 )
 from copulareg.exceptions import FormulaError
 
 RANK = -1
 """The part of an ordered factor that is its level's position."""
+CODE = -2
+"""The part of an unordered factor that is its level's position; gaps come after the levels."""
+AVERAGE = -1
+"""The value of that part for the average level."""
 
 
 class Reading(NamedTuple):
@@ -36,6 +43,9 @@ class Reading(NamedTuple):
 
     values: Array
     missing: Array
+
+    def take(self, rows: Array) -> "Reading":
+        return Reading(self.values[rows], self.missing[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +66,8 @@ class Factor:
         A row for each level, if the user gave a contrast.
     suffixes : list of str, optional
         The names of the contrast's columns.
+    shares : list of float, optional
+        The share of the training weight at each level, and last in the gaps. Format 1 has none.
     """
 
     name: str
@@ -65,6 +77,16 @@ class Factor:
     ordered: bool = False
     contrast: list[list[float]] | None = None
     suffixes: list[str] | None = None
+    shares: list[float] | None = None
+
+    @property
+    def n_outcomes(self) -> int:
+        """The number of levels, with the gaps as one more if they are not filled in."""
+        return len(self.levels or ()) + (self.fill[0] == -1)
+
+    @cached_property
+    def _positions(self) -> dict[Level, int]:
+        return positions_of(self.levels or ())
 
     def parts(self, alone: bool) -> dict[int, str]:
         """Return the number and name of each column, as a main effect or in an interaction."""
@@ -76,25 +98,40 @@ class Factor:
             return {part: self.name + suffix for part, suffix in enumerate(self.suffixes)}
         if alone and self.ordered:
             return {RANK: self.name}
+        if alone and self.n_outcomes > 2:
+            return {CODE: self.name}
         # No level is a reference, so names and order cannot matter; but of two outcomes
         # (missing may be one), either indicator says it all.
-        n_outcomes = len(self.levels) + (self.fill[0] == -1)
-        first = 1 if alone and n_outcomes == 2 else 0
-        return {
-            part: f"{self.name}[{self.levels[part]}]" for part in range(first, len(self.levels))
-        }
+        first = 1 if alone and self.n_outcomes == 2 else 0
+        return {part: name for part, name in self.indicators().items() if part >= first}
+
+    def indicators(self) -> dict[int, str]:
+        """Return the number and name of each level's indicator."""
+        return {part: f"{self.name}[{level}]" for part, level in enumerate(self.levels or ())}
 
     def read(self, table: UserTable, unseen: str = "raise") -> Reading:
         """Return the factor's values in the table's rows."""
+        if table.cells and (reading := self._read_cell(table)):
+            return reading
         values, name = self.expression.evaluate(table, unseen), self.expression.name
         if self.levels is not None:
-            codes = level_codes(values, self.levels, name, unseen, UNSEEN_ADVICE)
-            return Reading(np.where(codes < 0, int(self.fill[0]), codes), codes < 0)
+            codes = level_codes(values, self._positions, name, unseen, UNSEEN_ADVICE)
+            return Reading(np.where(codes == -1, int(self.fill[0]), codes), codes == -1)
         numbers = _matrix(values, name)
         missing = np.isnan(numbers[:, 0])
         if missing.any() or not len(table):  # with no value to go by, the width is the fill's
             numbers = np.where(missing[:, None], self.fill, numbers)
         return Reading(numbers, missing)
+
+    def _read_cell(self, table: UserTable) -> Reading | None:
+        """Read one row's known level or ordinary number; anything else is left to `read`."""
+        cell = table.cells.get(self.expression.variables[0]) if self.expression.is_column else None
+        if self.levels is not None:
+            code = self._positions.get(cell) if isinstance(cell, str | int | float) else None
+            return None if code is None else Reading(np.array([code]), np.zeros(1, bool))
+        if isinstance(cell, float | int) and abs(cell) <= MAX_MAGNITUDE:
+            return Reading(np.array([[cell]], dtype=float), np.zeros(1, bool))
+        return None
 
     def column(self, values: Array, part: int) -> Array:
         """Return one of the factor's columns, from the values of a reading."""
@@ -102,11 +139,14 @@ class Factor:
             return values[:, part]
         if self.contrast is not None:
             return np.array([*(row[part] for row in self.contrast), 0.0])[values]
+        if part == CODE:
+            return np.where(values == UNSEEN, AVERAGE, values % (len(self.levels) + 1))
         return values if part == RANK else values == part
 
     def to_dict(self) -> Json:
         """Return what JSON must hold."""
-        return {**vars(self), "expression": self.expression.to_dict()}
+        stored = {field.name: getattr(self, field.name) for field in fields(self)}
+        return stored | {"expression": self.expression.to_dict()}
 
     @classmethod
     def from_dict(cls, stored: Json, functions: dict[str, Any]) -> "Factor":
@@ -164,17 +204,18 @@ class FactorRequest:
         except Exception as error:
             raise FormulaError(f"The formula's {self.name!r} failed: {error}") from error
 
-    def learn(self, table: UserTable) -> Factor:
+    def learn(self, table: UserTable, weights: Array) -> Factor:
         """Return the factor with its levels, transforms and fill-in values."""
         expression = self.expression.learn(table)
         values = expression.evaluate(table)
         if self.categorical or isinstance(values, pd.Categorical):
-            return self._learn_levels(expression, as_categorical(values, expression.name), table)
+            labels = as_categorical(values, expression.name)
+            return self._learn_levels(expression, labels, table, weights)
         numbers = _matrix(values, expression.name)
         return Factor(self.name, expression, [_median(column) for column in numbers.T])
 
     def _learn_levels(
-        self, expression: Expression, values: pd.Categorical, table: UserTable
+        self, expression: Expression, values: pd.Categorical, table: UserTable, weights: Array
     ) -> Factor:
         name, ordered = expression.name, bool(values.ordered) and not self.categorical
         declared = count_levels(values)
@@ -185,14 +226,17 @@ class FactorRequest:
             mistakes.check_is_factor(name, counts, is_declared)
         if self.levels is not None:
             levels = list(dict.fromkeys(map(as_level, self.levels)))
-        check_levels(name, len(levels), next(iter(levels), None))
+        most = MAX_STEPS if ordered or self.contrast is not None else MAX_LEVELS
+        check_levels(name, len(levels), next(iter(levels), None), most)
         codes = level_codes(values, levels, name, advice="Add it to levels=.")
         if ordered:
             fill = _median(codes[codes >= 0])
         else:
             mistakes.warn_of_doubtful_levels(name, counts)
             fill = -1 if (codes < 0).any() else int(np.bincount(codes).argmax())
-        factor = Factor(self.name, expression, [fill], levels, ordered)
+        mass = np.bincount(codes % (len(levels) + 1), weights, len(levels) + 1)
+        shares = (mass / mass.sum()).tolist()
+        factor = Factor(self.name, expression, [fill], levels, ordered, shares=shares)
         if self.contrast is None:
             return factor
         coded = self._code(levels)

@@ -13,7 +13,7 @@ from copulareg._keywords import did_you_mean
 from copulareg._typing import Array
 from copulareg.design.checks import mistakes
 from copulareg.design.checks.limits import MIN_CONTINUOUS_VALUES, check_levels, check_size
-from copulareg.design.columns.factor import Factor, Reading
+from copulareg.design.columns.factor import CODE, Factor, Reading
 from copulareg.design.design import Column, Variable
 from copulareg.design.reading.user_table import UserTable
 from copulareg.design.reading.values import as_level, check_finite, count_levels, listing
@@ -35,6 +35,9 @@ class Overrides:
         """Return the choice made under the first of these names that has one."""
         self._offered.update(names)
         return next((self._choices[name] for name in names if name in self._choices), None)
+
+    def are_any(self) -> bool:
+        return bool(self._choices)
 
     def check_all_used(self) -> None:
         """Refuse a name that matched nothing."""
@@ -87,6 +90,8 @@ def _candidates(
     for combination in product(*(factors[i].parts(len(term) == 1).items() for i in term)):
         parts, names = zip(*combination, strict=True)
         yield Column(":".join(names), name, variables, term, parts)
+        if parts == (CODE,):  # gaps are one of its levels
+            return
     if any(reading.missing.any() for reading in readings):
         yield Column(f"{name} is missing", name, variables, term, None)
 
@@ -96,6 +101,8 @@ def _choice(column: Column, factors: list[Factor], overrides: Overrides) -> str 
     choice = overrides.choice(column.name, column.term, *own_variable)
     if column.parts is None:
         return None
+    if column.is_nominal and overrides.are_any():
+        choice = overrides.choice(*factors[column.factors[0]].indicators().values()) or choice
     is_indicator = all(
         factors[i].levels is not None and not (factors[i].ordered and len(column.factors) == 1)
         for i in column.factors
@@ -124,15 +131,16 @@ class _Matrix:
         distinct = mistakes.some_distinct(slot)
         if len(distinct) == 1:
             return
-        alike = self._by_checksum.setdefault(zlib.crc32(slot.data), [])
+        essence = _by_first_row if column.is_nominal else np.asarray
+        alike = self._by_checksum.setdefault(zlib.crc32(essence(slot).data), [])
         for j in alike:
-            if np.array_equal(slot, self.x[:, j]):
+            if np.array_equal(essence(slot), essence(self.x[:, j])):
                 if column.parts is not None:  # variables often go missing together
                     self._repeats.setdefault(column.term, f"{column.name} = {self.columns[j].name}")
                 return
         if len(column.factors) > 1:
             check_finite(slot, column.name)
-        elif column.name == column.term:
+        elif column.name == column.term and not column.is_nominal:
             mistakes.warn_of_outliers(column.name, slot, distinct)
         alike.append(len(self.columns))
         self.columns.append(_with_margin(column, slot, distinct, choice))
@@ -148,15 +156,27 @@ class _Matrix:
                 "The model has its own intercept.",
                 RedundantColumnWarning,
             )
-        if self._repeats:
-            warn(
-                "Covariates that duplicate an earlier one were left out: "
-                f"{listing(list(self._repeats.values()))}.",
-                RedundantColumnWarning,
-            )
+        warn_of_repeats(self._repeats)
+
+
+def warn_of_repeats(repeats: dict[str, str]) -> None:
+    """Warn of columns that were left out, given an example for each term."""
+    if repeats:
+        warn(
+            "Covariates that duplicate an earlier one were left out: "
+            f"{listing(list(repeats.values()))}.",
+            RedundantColumnWarning,
+        )
+
+
+def _by_first_row(codes: Array) -> Array:
+    """Number the levels as they appear, so that a factor equals its copy under other names."""
+    return np.asarray(pd.factorize(codes)[0])
 
 
 def _with_margin(column: Column, values: Array, distinct: Array, choice: str | None) -> Column:
+    if column.is_nominal:
+        return replace(column, margin="nominal")
     if choice == "continuous" or (choice is None and len(distinct) >= MIN_CONTINUOUS_VALUES):
         return column
     if len(distinct) >= MIN_CONTINUOUS_VALUES:

@@ -26,7 +26,10 @@ from copulareg.design.reading.values import (
 )
 from copulareg.exceptions import DataError, FormulaError, ModelFileError
 
-UNSEEN_ADVICE = 'Recode it, or predict with unseen="missing" to treat it as a missing value.'
+UNSEEN_ADVICE = (
+    'Recode it, or predict with unseen="missing" to treat it as a missing value. A boosting model '
+    'also takes unseen="average", unless the column is inside an expression.'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +127,8 @@ class Expression:
 
     def _input(self, table: UserTable, name: str, unseen: str) -> pd.Series:
         values, kind = table[name], self.inputs[name]
+        if unseen == "average":  # code has no average input
+            unseen = "raise"
         if kind == "number":
             numbers = as_numbers(values, name)
             check_finite(numbers, name)

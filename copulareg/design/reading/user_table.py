@@ -31,6 +31,7 @@ class UserTable:
     ) -> None:
         self.frame, self.has_index, self.rows = frame, has_index, rows
         self._factors: dict[str, Values] = {}
+        self.cells: dict[str, Any] = {}  # by column, if this is a `OneRow`
 
     @classmethod
     def of(cls, data: Any) -> "UserTable":

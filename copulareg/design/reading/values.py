@@ -17,6 +17,8 @@ from copulareg.exceptions import DataError, UnseenLevelError
 Values: TypeAlias = Array | pd.Categorical | pd.Series
 Level: TypeAlias = str | bool | int | float
 
+UNSEEN = -2
+
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 # A row taken out of a frame holds the categories of pandas.cut as bare intervals.
@@ -126,22 +128,38 @@ def count_levels(values: pd.Categorical) -> dict[Level, int]:
     return dict(zip(map(as_level, values.categories.tolist()), counts[1:].tolist(), strict=True))
 
 
+def positions_of(levels: Sequence[Level]) -> dict[Level, int]:
+    """Return each level's position."""
+    return {level: code for code, level in enumerate(levels)}
+
+
 def level_codes(
-    values: Values, levels: Sequence[Level], name: str, unseen: str = "raise", advice: str = ""
+    values: Values,
+    levels: Sequence[Level] | dict[Level, int],
+    name: str,
+    unseen: str = "raise",
+    advice: str = "",
 ) -> Array:
-    """Return each value's position among the levels, or -1 where it is missing."""
+    """Return each value's position among the levels, or -1 where it is missing.
+
+    With ``unseen="average"`` any other value gets `UNSEEN`.
+    """
     values = as_categorical(values, name)
-    position = {level: code for code, level in enumerate(levels)}
-    found = [as_level(category) for category in values.categories.tolist()]
-    codes = np.array([position.get(level, -2) for level in found] + [-1])[values.codes]
-    unknown = codes == -2
-    if unseen == "raise" and unknown.any():
-        level = found[values.codes[unknown.argmax()]]
+    position = levels if isinstance(levels, dict) else positions_of(levels)
+    categories, places = values.categories, values.codes
+    if len(places) < len(categories):  # a few rows must not pay for many levels
+        categories = categories.take(places)
+        places = np.where(places < 0, -1, np.arange(len(places)))
+    found = [as_level(category) for category in categories.tolist()]
+    codes = np.array([position.get(level, UNSEEN) for level in found] + [-1])[places]
+    unknown = codes == UNSEEN
+    if unseen == "missing":
+        codes[unknown] = -1
+    elif unseen == "raise" and unknown.any():
         raise UnseenLevelError(
-            f"Column {name!r} has the level {level!r}, which is not among the model's levels "
-            f"({listing(levels)}). {advice or 'Recode it.'}"
+            f"Column {name!r} has the level {found[places[unknown.argmax()]]!r}, which is not "
+            f"among the model's levels ({listing(list(levels))}). {advice or 'Recode it.'}"
         )
-    codes[unknown] = -1
     return codes
 
 

@@ -10,7 +10,7 @@ from copulareg._typing import Array, Json
 from copulareg.design import Design
 from copulareg.design.formula.expression import Expression
 from copulareg.design.reading.user_table import UserTable
-from copulareg.design.reading.values import Level, as_numbers, level_codes
+from copulareg.design.reading.values import Level, as_numbers, is_missing, level_codes
 from copulareg.sample import Sample
 
 RESERVED = ("Intercept", "Offset", "other")
@@ -77,6 +77,11 @@ def _unmistakable(name: str, names: dict[str, Source]) -> str:
     splits = [(name[:at], name[at + 1 :]) for at, char in enumerate(name) if char == ":"]
     is_pair = any(first in names and second in names for first, second in splits)
     return f"Q({name!r})" if is_pair or name in RESERVED else name
+
+
+def new_levels(source: Source, table: UserTable) -> Array:
+    """Return the mask of the rows whose level training did not see."""
+    return np.isnan(source.read(table)) & ~is_missing(source.expression.evaluate(table, "missing"))
 
 
 class Places(NamedTuple):
@@ -155,11 +160,15 @@ class Axis:
         reached = np.cumsum(self.mass[: len(self.knots)])
         return self.knots[np.searchsorted(reached[:-1], np.multiply(levels, reached[-1]))]
 
+    @property
+    def typical(self) -> int:
+        """The node of the median, or of the commonest level."""
+        return int(np.searchsorted(self.ranks[:-1], 0.5) if self.ordered else self.mass.argmax())
+
     def places(self, values: Array) -> Places:
         """Place values. Without a node for gaps, a missing one is typical, as in the model."""
         position = np.interp(values, self.knots, np.arange(len(self.knots), dtype=float))
-        typical = np.searchsorted(self.ranks[:-1], 0.5) if self.ordered else self.mass.argmax()
-        position[np.isnan(values)] = len(self.knots) if self.has_gap else typical
+        position[np.isnan(values)] = len(self.knots) if self.has_gap else self.typical
         node = position.astype(np.intp)
         return Places(node, position - node)
 

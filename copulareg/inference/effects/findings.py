@@ -9,7 +9,7 @@ from copulareg._typing import Array, Json
 from copulareg.fitted.measures import measures_of
 from copulareg.fitted.prediction import Query
 from copulareg.fitted.state import BoostState, Finding
-from copulareg.inference.effects.axes import Axis, sources_of
+from copulareg.inference.effects.axes import Axis, new_levels, sources_of
 from copulareg.inference.effects.coverage import mask_from_text, mask_to_text, occupied_grid
 from copulareg.inference.effects.decomposition import Decomposition, Pair
 from copulareg.inference.effects.evidence import weigh
@@ -148,6 +148,13 @@ def effect_values(state: BoostState, query: Query) -> pd.DataFrame:
     ]
     eta = rows.map(lambda x, _: state.fit.ensemble.predict(x), query.offset)
     first = [np.full(len(eta), effects.decomposition.intercept), query.offset][: len(leading)]
-    values = np.column_stack([*first, effects.decomposition.values(places, eta)])
+    split = effects.decomposition.values(places, eta)
+    for source in sources_of(state.design) if query.unseen == "average" else ():
+        # Effects are centred, so an average level has none.
+        its_own = np.array([source.name in parts for parts in effects.parts])
+        own = np.ix_(new_levels(source, table), its_own)
+        split[own[0][:, 0], -1] += split[own].sum(axis=1)
+        split[own] = 0
+    values = np.column_stack([*first, split])
     values[np.isnan(eta)] = np.nan
     return rows.labelled(values, columns=[*leading, *effects.names])

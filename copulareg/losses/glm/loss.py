@@ -10,6 +10,7 @@ from statsmodels.genmod.families import links
 
 from copulareg._typing import Array, Json
 from copulareg.losses.base import RowLoss
+from copulareg.losses.compiled import IDENTITY, LOG, LOGIT, Recipe
 from copulareg.losses.distribution import Distribution
 from copulareg.losses.glm.distribution import family_distribution
 from copulareg.losses.glm.families import check_link, check_range
@@ -25,6 +26,7 @@ _POSITIVE = (
     families.InverseGaussian,
     families.Tweedie,
 )
+_POWERS = {families.Poisson: 1, families.Gamma: 2, families.InverseGaussian: 3}
 _FIXED_SCALE = (families.Binomial, families.Poisson, families.NegativeBinomial)
 
 MeanRange = tuple[float | None, float | None]
@@ -164,6 +166,16 @@ class GlmLoss(RowLoss):
         ratio = slope / self.variance(mu)
         return (y - mu) * ratio, slope * ratio
 
+    @property
+    def recipe(self) -> Recipe:
+        kind, (low, high) = type(self.family), map(float, self._eta_range)
+        if kind is families.Gaussian and self._is_identity:
+            return Recipe(IDENTITY)
+        if kind is families.Binomial and self._is_logit:
+            return Recipe(LOGIT, 0.0, low, high)
+        power = self.family.var_power if kind is families.Tweedie else _POWERS.get(kind)
+        return Recipe(LOG, float(power), low, high) if self._is_log and power else Recipe()
+
     def variance(self, mean: Array) -> Array:
         if type(self.family) is families.Binomial:
             return mean * (1 - mean)
@@ -190,12 +202,30 @@ class GlmLoss(RowLoss):
         return self.family.resid_dev(y, self.mean(eta)) ** 2
 
     def staged_deviance(self, sample: Sample, etas: Array) -> list[float]:
-        y, weights, mu = sample.y, sample.weights, self.mean(etas)
+        y, weights, mu, kind = sample.y, sample.weights, self.mean(etas), self.recipe.kind
         if type(self.family) is families.Binomial and ((y == 0) | (y == 1)).all():
             return (-2 * (weights * np.log(np.abs(1 - y - mu))).sum(axis=1)).tolist()
-        return [float(self.family.deviance(y, means, var_weights=weights)) for means in mu]
+        if kind == IDENTITY:
+            return (weights * (y - mu) ** 2).sum(axis=1).tolist()
+        if kind != LOG:
+            return [float(self.family.deviance(y, means, var_weights=weights)) for means in mu]
+        # The terms in y alone are the costly ones, so they are worked out once, near the data.
+        near = np.log(np.where(y > 0, y, y.mean() or 1.0))
+        changes = self._power_terms(y, etas, mu) - self._power_terms(y, near, self.mean(near))
+        return np.maximum(self.deviance(sample, near) + (weights * changes).sum(axis=1), 0).tolist()
+
+    def _power_terms(self, y: Array, eta: Array, mu: Array) -> Array:
+        """Return the part of a unit deviance that depends on the mean, under the log link."""
+        power, eta = self.recipe.power, self._valid(eta)
+        if power == 1:
+            return 2 * (mu - y * eta)
+        if power == 2:
+            return 2 * (y / mu + eta)
+        return 2 * np.exp((1 - power) * eta) * (mu / (2 - power) - y / (1 - power))
 
     def deviance(self, sample: Sample, eta: Array) -> float:
+        if self.recipe.kind == LOG:
+            return float(self.family.deviance(sample.y, self.mean(eta), var_weights=sample.weights))
         return self.staged_deviance(sample, eta[None])[0]
 
     def scale(self, sample: Sample, eta: Array, df: float = 1.0) -> float:

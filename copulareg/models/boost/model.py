@@ -11,6 +11,7 @@ from copulareg._typing import Json
 from copulareg.boosting import fit as boosting
 from copulareg.boosting.controls import Controls
 from copulareg.design import Source, TrainingData, prepare
+from copulareg.design.indicators import indicator_columns, with_indicators
 from copulareg.design.new_rows import validation_data
 from copulareg.exceptions import ConvergenceWarning, DataError, warn
 from copulareg.fitted.state import BoostState
@@ -153,15 +154,15 @@ class CopulaBoost(Pickled):
 
     @property
     def exog_names(self) -> list[str]:
-        """The names of the design's columns: the variables that the vines choose from."""
-        return [column.name for column in self._design.columns]
+        """The names of the design's columns, with one for each level of an unordered factor."""
+        return [one.column.name for one in indicator_columns(self._design, self._data.sample.x)[0]]
 
     @checked_keywords
     def fit(
         self,
         method: str = "newton",
         n_components: int | None = None,
-        n_covariates: int = 3,
+        n_covariates: int | None = None,
         learning_rate: float | None = None,
         copulas: Any = None,
         stopping: str = "cv",
@@ -186,8 +187,9 @@ class CopulaBoost(Pickled):
             algorithm of Brant and Hobæk Haff.
         n_components : int, optional
             Fit this many components. By default `stopping` chooses.
-        n_covariates : int
-            The most covariates in one component, up to 8.
+        n_covariates : int, optional
+            The most covariates in one component, up to 8. By default 3 for "paper"; for "newton"
+            up to 6, of which the first components use few.
         learning_rate : float, optional
             In (0, 1]. By default adaptive for "newton", and 0.33 for "paper".
         copulas : list of str, optional
@@ -225,7 +227,8 @@ class CopulaBoost(Pickled):
         Warns
         -----
         ConvergenceWarning
-            If the fit was still improving at `max_components`.
+            If the fit was still improving at `max_components`, or ``stopping="ic"`` may have
+            stopped too early.
         """
         controls = Controls(
             method=method,
@@ -244,15 +247,18 @@ class CopulaBoost(Pickled):
         if validation is not None and stopping == "cv":
             controls = replace(controls, stopping="validation")
         check_nothing_is_ignored(controls, cv, groups, validation)
-        sample = self._data.sample
+        design, data = self._design, self._data
         held_out = None if validation is None else self._validation_data(validation)
+        if method == "paper":
+            design, (data, *others) = with_indicators(design, *filter(None, (data, held_out)))
+            held_out = next(iter(others), None)
         if criterion == "auc":
             self._check_auc_is_defined(held_out)
         if n_components and not self._design.columns:
             raise DataError("There is no covariate that varies, so no component can be fitted.")
         codes = None if groups is None else self._data.group_codes(groups)
         fit = boosting.fit(
-            sample,
+            data.sample,
             as_loss(self.family),
             controls,
             cv=read_cv(cv, codes, self._data, controls.seed),
@@ -266,10 +272,14 @@ class CopulaBoost(Pickled):
                 "Raise it, or the learning rate.",
                 ConvergenceWarning,
             )
+        elif boosting.may_have_stopped_early(fit, data.sample):
+            warn(
+                'stopping="ic" cannot be trusted here: the signal is strong and the fit was still '
+                'improving, so it may have stopped much too early. Use stopping="cv".',
+                ConvergenceWarning,
+            )
         chosen = self._family_was_chosen
-        return CopulaBoostResults(
-            BoostState(self._design, self._data, fit, chosen, codes, held_out)
-        )
+        return CopulaBoostResults(BoostState(design, data, fit, chosen, codes, held_out))
 
     def _contents(self) -> Json:
         loss, chosen = as_loss(self.family), self._family_was_chosen

@@ -210,8 +210,9 @@ class CopulaBoostResults(Pickled):
         offset, exposure : number, array, Series or column name, optional
             Required if the model was fitted with one, unless it was given by a column name that
             `new` has too.
-        unseen : {"raise", "missing"}
-            What a factor level that the training rows did not have gives.
+        unseen : {"raise", "missing", "average"}
+            What a factor level that the training rows did not have gives: an error, what a missing
+            value would, or the average effect of the training rows' levels.
 
         Returns
         -------

@@ -9,6 +9,7 @@ from copulareg._pickled import Pickled
 from copulareg._typing import Json
 from copulareg.boosting.controls import Controls
 from copulareg.design import Source, prepare
+from copulareg.design.indicators import with_indicators
 from copulareg.exceptions import DataError
 from copulareg.fitted.state import Provenance, RegressionState
 from copulareg.models.regression.results import CopulaRegressionResults
@@ -104,7 +105,7 @@ class CopulaRegression(Pickled):
         subset: Any,
     ) -> None:
         self.margins = Controls(margins=margins).margins
-        self._design, self._data = prepare(
+        design, data = prepare(
             source,
             discrete=discrete,
             continuous=continuous,
@@ -112,6 +113,7 @@ class CopulaRegression(Pickled):
             subset=subset,
             vine_response=True,
         )
+        self._design, (self._data,) = with_indicators(design, data)
         response = self._design.response
         if response.levels is not None and not response.is_discrete:
             raise DataError(

@@ -12,7 +12,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import uint64 as u64
 
-from copulareg._jit import inline_part, row_kernel, row_part
+from copulareg._jit import inline_part, row_part, sum_kernel
 from copulareg._typing import Array
 from copulareg.margins.scores import score_row
 from copulareg.vines.normal_scores.record import MAX_MEMBERS, NO_UPPER
@@ -24,13 +24,13 @@ from copulareg.vines.normal_scores.shapes import (
     SCORE_LIMIT,
     THRESHOLD,
     Tables,
+    tables,
 )
 
 CONDITIONAL_CLIP = 3.5
 BLOCK = 512
-# Rows of the working space, after one for each node.
-_N_NODES = 3
-_SCORE, _CURVE, _STRENGTH, _T, _N_ROWS = range(_N_NODES, _N_NODES + 5)
+_OUTER_NODE = math.sqrt(3)
+_NODES, _SCORE, _CURVE, _STRENGTH, _T, _N_ROWS = range(6)  # of the working space
 _STEPS_PER_SCORE = (N_SCORES - 1) / (2 * SCORE_LIMIT)
 _STEPS_PER_STRENGTH = (N_STRENGTHS - 1) / MAX_STRENGTH
 
@@ -71,10 +71,21 @@ def _upper_tail(x: float) -> float:
 
 
 @row_part
+def _class_share(member: Any) -> float:
+    spread = math.sqrt(1 + member.width * member.width)
+    return _upper_tail(member.lower / spread) - _upper_tail(member.upper / spread)
+
+
+@row_part
+def curve_mean(member: Any) -> float:
+    """Return the mean of the edge's curve over a uniform covariate."""
+    return _class_share(member) - 0.5 if member.shape == THRESHOLD else 0.0
+
+
+@row_part
 def latent_class(member: Any) -> tuple[float, float, float]:
     """Return the cut that gives a threshold edge's class its share, and the means on each side."""
-    spread = math.sqrt(1 + member.width * member.width)
-    share = _upper_tail(member.lower / spread) - _upper_tail(member.upper / spread)
+    spread, share = math.sqrt(1 + member.width * member.width), _class_share(member)
     cut = member.lower / spread if member.upper == NO_UPPER else 0.0
     for _ in range(40):  # Newton's method for the normal quantile
         density = math.exp(-cut * cut / 2) / math.sqrt(2 * math.pi)
@@ -93,10 +104,17 @@ def class_curve(score: Any, lower: Any, upper: Any, steepness: Any) -> Any:
 
 
 @row_part
-def conditional_score(vine: Array, k: int, scores: Array, start: int, out: Array) -> None:
+def conditional_score(
+    vine: Array, k: int, pool: Array, scores: Array, start: int, out: Array
+) -> None:
     """Write the normal score of covariate `k` given the earlier ones, for rows from `start`."""
     member = vine[k]
     own = scores[score_row(member.column, member.standardised), start:]
+    if member.levels:
+        by_level = pool[member.levels - 1 :]  # the average level comes first
+        for i in range(len(out)):
+            out[i] = by_level[u64(np.int32(own[i]) + 1)]
+        return
     if member.mix[k] == 0:
         for i in range(len(out)):
             out[i] = own[i]
@@ -189,28 +207,43 @@ def _tabulated_map(
             cubic[degree * BLOCK + i] = value if degree % 2 else sign * value
 
 
+@inline_part
+def _through(cubic: Array, i: Any, z: Any) -> Any:
+    tame = clip(z, f32(4))
+    square = tame * tame
+    bend = cubic[u64(2 * BLOCK) + i] * (square - f32(1))
+    bend += cubic[u64(3 * BLOCK) + i] * tame * (square - f32(3))
+    return cubic[i] + cubic[u64(BLOCK) + i] * z + bend
+
+
 @row_part
 def _push_nodes(cubic: Array, nodes: Array, n: int) -> None:
-    for node in range(_N_NODES):
-        z = nodes[node]
-        for i in range(n):
-            tame = clip(z[i], f32(4))
-            square = tame * tame
-            bend = cubic[2 * BLOCK + i] * (square - f32(1))
-            bend += cubic[3 * BLOCK + i] * tame * (square - f32(3))
-            z[i] = cubic[i] + cubic[BLOCK + i] * z[i] + bend
+    """The three nodes lie `BLOCK` apart in one array."""
+    for i in range(u64(n)):
+        middle, high = u64(BLOCK) + i, u64(2 * BLOCK) + i
+        nodes[i], nodes[middle], nodes[high] = (
+            _through(cubic, i, nodes[i]),
+            _through(cubic, i, nodes[middle]),
+            _through(cubic, i, nodes[high]),
+        )
 
 
 def scratch() -> tuple[Array, Array]:
     """Allocate the working space of `vine_mean`."""
-    return np.empty((MAX_MEMBERS, 4 * BLOCK), f32), np.empty((_N_ROWS, BLOCK), f32)
+    return np.empty((MAX_MEMBERS, 4 * BLOCK), f32), np.empty((_N_ROWS, 3 * BLOCK), f32)
 
 
-@row_kernel
+@row_part
 def vine_mean(
-    vine: Array, tables: Tables, scores: Array, space: tuple[Array, Array], out: Array
+    vine: Array,
+    tables: Tables,
+    pool: Array,
+    scores: Array,
+    first: int,
+    space: tuple[Array, Array],
+    out: Array,
 ) -> None:
-    """Write E[S | x] for every column of `scores`, S being standard normal."""
+    """Write E[S | x] for the columns of `scores` from `first` on, S being standard normal."""
     cubics, rows = space
     last_varying = 0
     for k in range(len(vine)):
@@ -218,33 +251,63 @@ def vine_mean(
             last_varying = k
     for start in range(0, len(out), BLOCK):
         n = min(BLOCK, len(out) - start)
-        nodes, score, curve = rows[:_N_NODES], rows[_SCORE, :n], rows[_CURVE, :n]
+        nodes, score, curve = rows[_NODES], rows[_SCORE, :n], rows[_CURVE, :n]
         strength, t = rows[_STRENGTH], rows[_T, :n]
         for i in range(n):
             t[i] = 0
         for k in range(len(vine)):
-            member = vine[k]
+            # The last edge's map comes first, as a loop that runs backwards would not vectorise.
+            member, cubic = vine[k], cubics[len(vine) - 1 - k]
             a, b = f32(member.a), f32(member.b)
             for i in range(n):
                 strength[i] = tanh(a + b * t[i])
-            conditional_score(vine, k, scores, start, score)
+            conditional_score(vine, k, pool, scores, first + start, score)
             if k < last_varying or member.shape == THRESHOLD:
                 edge_curve(member, tables.curves, score, curve)
                 advance_t(member, curve, t)
             if member.shape == GAUSSIAN:
-                _gaussian_map(strength, score, cubics[k])
+                _gaussian_map(strength, score, cubic)
             elif member.shape == THRESHOLD:
-                _threshold_map(member, strength, curve, cubics[k])
+                _threshold_map(member, strength, curve, cubic)
             else:
-                _tabulated_map(member, tables, strength, score, cubics[k])
-        for node in range(_N_NODES):
-            for i in range(n):
-                nodes[node, i] = f32((node - 1) * math.sqrt(3.0))
-        for k in range(len(vine) - 1, -1, -1):
+                _tabulated_map(member, tables, strength, score, cubic)
+        for i in range(n):
+            nodes[i], nodes[BLOCK + i], nodes[2 * BLOCK + i] = -_OUTER_NODE, 0, _OUTER_NODE
+        for k in range(len(vine)):
             _push_nodes(cubics[k], nodes, n)
         block = out[start:]
         for i in range(n):
-            block[i] = f32(1 / 6) * (nodes[0, i] + f32(4) * nodes[1, i] + nodes[2, i])
+            block[i] = f32(1 / 6) * (nodes[i] + f32(4) * nodes[BLOCK + i] + nodes[2 * BLOCK + i])
+
+
+@sum_kernel
+def add_means(
+    members: Array,
+    sizes: Array,
+    weights: Array,
+    groups: Array,
+    maps: Tables,
+    pool: Array,
+    scores: Array,
+    space: tuple[Array, Array],
+    values: Array,
+    out: Array,
+) -> None:
+    """Add each vine's weighted mean to the row of `out` for its group, unless that is -1."""
+    for m in range(len(sizes)):
+        if groups[m] >= 0:
+            vine_mean(members[m, : sizes[m]], maps, pool, scores, np.int64(0), space, values)
+            add_scaled(values, weights[m], 0.0, out[groups[m]])
+
+
+def mean_of(vine: Array, pool: Array, scores: Array) -> Array:
+    """Return E[S | x] in single precision, for every column of `scores`."""
+    n, one = scores.shape[1], np.ones(1)
+    values, size, group = np.empty(n, f32), np.array([len(vine)]), np.zeros(1, np.int64)
+    add_means(
+        vine[None], size, one, group, tables(), pool, scores, scratch(), values, np.zeros((1, n))
+    )
+    return values
 
 
 @row_part

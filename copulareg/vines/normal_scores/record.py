@@ -1,5 +1,7 @@
 """A member: one covariate's place in a vine, as kernels store it. A vine is an array of them."""
 
+from typing import Any
+
 import numpy as np
 
 from copulareg._typing import Array, Json
@@ -8,12 +10,15 @@ from copulareg.vines.normal_scores.shapes import THRESHOLD, Shape, all_shapes
 
 MAX_MEMBERS = 8
 NO_UPPER = 100.0
+STEPS_PER_LEVEL_SCORE = 64  # scores are whole steps, which keeps files short
 
 MEMBER = np.dtype(
     [
         ("column", np.int64),  # of the design
         ("standardised", np.bool_),  # whether it is read on its Gaussian margin
         ("varies", np.bool_),  # whether b is a parameter, and not held at zero
+        ("levels", np.int64),  # where a factor's scores begin in the model's pool; else zero
+        ("df", np.float64),  # their degrees of freedom
         ("shape", np.int64),  # the response edge: a position in all_shapes(), or THRESHOLD
         ("lower", np.float64),  # a threshold's limits and softness, in normal scores
         ("upper", np.float64),
@@ -31,7 +36,29 @@ _THRESHOLD = ("lower", "upper", "width")
 _COVARIATE_SIDE = ("rho", "loglik", "mix")
 
 
-def vine_to_list(vine: Array) -> list[Json]:
+def level_scores(member: Any, pool: Array, n_levels: Array) -> Array:
+    """Return the scores of a factor's levels in one edge."""
+    return pool[member["levels"] :][: n_levels[member["column"]]]
+
+
+class Pool:
+    """Level scores end to end, each edge's after a zero for the average level."""
+
+    def __init__(self) -> None:
+        self._parts: list[Array] = [np.zeros(0, np.float32)]
+        self._size = 0
+
+    def add(self, scores: Array) -> int:
+        """Take one edge's scores, and return where they begin."""
+        self._parts.append(np.append(0, scores).astype(np.float32))
+        self._size += len(scores) + 1
+        return self._size - len(scores)
+
+    def array(self) -> Array:
+        return np.concatenate(self._parts)
+
+
+def vine_to_list(vine: Array, pool: Array, n_levels: Array) -> list[Json]:
     """Return plain values that name each copula, and so outlive a change of positions."""
     stored = []
     for k, member in enumerate(vine):
@@ -43,24 +70,33 @@ def vine_to_list(vine: Array) -> list[Json]:
         entry.update({name: member[name].tolist() for name in ("a", "b", "next_t")})
         if member["mix"][k]:
             entry.update({name: member[name][: k + 1].tolist() for name in _COVARIATE_SIDE})
+        if member["levels"]:
+            steps = level_scores(member, pool, n_levels) * STEPS_PER_LEVEL_SCORE
+            entry.update(scores=steps.astype(int).tolist(), df=float(member["df"]))
         stored.append(entry)
     return stored
 
 
-def vine_from_list(stored: list[Json], n_columns: int) -> Array:
+def vine_from_list(stored: list[Json], n_levels: Array, pool: Pool) -> Array:
     """Rebuild a vine, checking what the kernels take on trust."""
     if not 1 <= len(stored) <= MAX_MEMBERS:
         raise ValueError(f"a component has {len(stored)} covariates")
     vine = np.zeros(len(stored), dtype=MEMBER)
     for k, (member, entry) in enumerate(zip(vine, stored, strict=True)):
-        if entry["column"] not in range(n_columns):
-            raise ValueError(f"a component uses column {entry['column']} of {n_columns}")
+        if entry["column"] not in range(len(n_levels)):
+            raise ValueError(f"a component uses column {entry['column']} of {len(n_levels)}")
         member["column"], member["standardised"] = entry["column"], bool(entry["standardised"])
         member["shape"] = _shape_position(*entry["copula"]) if "copula" in entry else THRESHOLD
         for name in ("a", "b", "next_t", *(() if "copula" in entry else _THRESHOLD)):
             member[name] = entry[name]
         for name in _COVARIATE_SIDE:
             member[name][: k + 1] = entry.get(name, 0)
+        steps = np.array(entry.get("scores", ()), dtype=np.int32)
+        if steps.shape != (n_levels[entry["column"]],):
+            raise ValueError(f"a component has {len(steps)} scores for column {entry['column']}")
+        if len(steps):
+            member["levels"], member["df"] = pool.add(steps / STEPS_PER_LEVEL_SCORE), entry["df"]
+            member["standardised"] = True
     if not all(np.isfinite(vine[name]).all() for name in MEMBER.names or ()):
         raise ValueError("a component has a parameter that is not finite")
     vine["varies"] = vine["b"] != 0
