@@ -24,6 +24,8 @@ _SYNONYMS = {
     ("cv",): ("nfold", "folds", "n_folds"),
     ("missing",): ("na_action", "NA_action", "dropna"),
     ("family",): ("link", "objective", "loss", "distribution"),
+    ("monotone",): ("monotone_constraints", "monotonic_cst"),
+    ("interactions",): ("interaction_constraints", "interaction_cst"),
     ("which",): ("type", "linear"),
     ("new",): ("exog", "newdata", "data", "X"),
     ("unseen",): ("handle_unknown",),
@@ -80,6 +82,8 @@ def _public_name(function: Callable[..., Any], args: tuple[Any, ...]) -> str:
 
 
 def _suggestion(name: str, known: list[str]) -> str:
+    if name in ("linear", "monotone", "interactions") and "stopping" in known:
+        return f" Give {name!r} when you build the model."
     for ours, theirs in _SYNONYMS.items():
         if name in theirs or name in ours:
             if ours[0] in known:

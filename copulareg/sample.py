@@ -8,6 +8,10 @@ import numpy as np
 
 from copulareg._typing import Array
 
+AVERAGE = -1
+"""In a column of levels' positions: a new level that is to have the average effect."""
+NUMERIC = -2
+"""In place of a feature's level: the column as it is."""
 PER_ROW = ("x", "y", "offset", "freq_weights", "var_weights", "trials")
 
 
@@ -96,6 +100,38 @@ class Sample:
         return replace(
             self, x=self.x[:, :0], discrete=self.discrete[:0], variables=Variables((), (), ())
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Regressors: each is a column of the design, or the indicator of one of its levels.
+
+    Attributes
+    ----------
+    sources, codes : ndarray of int
+        Each one's column, and its level or `NUMERIC`.
+    shares : ndarray
+        What an indicator is for the `AVERAGE` level.
+    """
+
+    sources: Array
+    codes: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, sources: Array, codes: Array, sample: Sample) -> "Features":
+        shares = (
+            sample.weights @ (sample.x[:, j] == k) for j, k in zip(sources, codes, strict=True)
+        )
+        return cls(sources, codes, np.fromiter(shares, float) / sample.weights.sum())
+
+    def __call__(self, x: Array, chosen: Array | slice = slice(None)) -> Array:
+        values, codes = x[:, self.sources[chosen]], self.codes[chosen]
+        for k, share in zip(
+            np.flatnonzero(codes >= 0), self.shares[chosen][codes >= 0], strict=True
+        ):
+            values[:, k] = np.where(values[:, k] == AVERAGE, share, values[:, k] == codes[k])
+        return values
 
 
 def some_of(rows: Array, most: int) -> Array:

@@ -31,7 +31,7 @@ from copulareg.models.boost.results import state_of
 
 __all__ = ["CopulaBoostClassifier", "CopulaBoostRegressor"]
 
-_MODEL_PARAMETERS = ("discrete", "continuous", "margins", "missing")
+_MODEL_PARAMETERS = ("discrete", "continuous", "margins", "missing", "monotone", "interactions")
 _OWN_PARAMETERS = ("family", "unseen", "random_state")
 
 _SHARED_DOC = """
@@ -42,7 +42,7 @@ _SHARED_DOC = """
     method, n_components, n_covariates, learning_rate, copulas, stopping, cv, criterion, \
 max_components, n_jobs
         As in `copulareg.CopulaBoost.fit`.
-    discrete, continuous, margins
+    discrete, continuous, margins, monotone, interactions
         As in `copulareg.CopulaBoost`. The columns of an array are named x1, x2, ...
     missing : {"keep", "raise"}
         Whether missing covariates are learnt from, or are an error.
@@ -64,6 +64,8 @@ max_components, n_jobs
 
 
 class _CopulaBoostEstimator(BaseEstimator):
+    monotone = interactions = None  # for estimators that were pickled without them
+
     def __init__(
         self,
         *,
@@ -80,6 +82,8 @@ class _CopulaBoostEstimator(BaseEstimator):
         discrete: Any = (),
         continuous: Any = (),
         margins: str = "auto",
+        monotone: Any = None,
+        interactions: Any = None,
         missing: str = "keep",
         unseen: str = "raise",
         n_jobs: int | None = None,
@@ -98,6 +102,8 @@ class _CopulaBoostEstimator(BaseEstimator):
         self.discrete = discrete
         self.continuous = continuous
         self.margins = margins
+        self.monotone = monotone
+        self.interactions = interactions
         self.missing = missing
         self.unseen = unseen
         self.n_jobs = n_jobs

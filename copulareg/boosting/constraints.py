@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from copulareg._jit import inline_part
-from copulareg._typing import Array
+from copulareg._typing import Array, Json
 from copulareg.sample import Variables
 from copulareg.vines.normal_scores.forms import TRANSFORMS
 
-_BUILT_IN = ("plain", "threshold", "band", "varying", "conditional")
-MAY_JOIN, MAY_THRESHOLD, MAY_BAND, MAY_VARY, MAY_CONDITION = (1 << k for k in range(len(_BUILT_IN)))
+_BUILT_IN = ("plain", "threshold", "band", "varying", "conditional", "rising", "falling")
+MAY_JOIN, MAY_THRESHOLD, MAY_BAND, MAY_VARY, MAY_CONDITION, MAY_RISE, MAY_FALL = (
+    1 << k for k in range(len(_BUILT_IN))
+)
 # These make an edge depend on the earlier covariates, which must therefore allow them too.
 _MUTUAL = MAY_VARY | MAY_CONDITION
 
-MONOTONE_FORMS = frozenset({"plain", "threshold"})
-"""The forms that leave each component monotone in a variable's column, in either direction."""
+_MONOTONE = MAY_JOIN | MAY_THRESHOLD | MAY_VARY
 
 
 def form_flag(name: str) -> int:
@@ -41,11 +42,14 @@ class Rule(NamedTuple):
         The flags of each column's forms; zero if it enters no vine.
     sets : ndarray of shape (p, bytes)
         A bit for each set of variables that may share a vine, on if it holds all the column's.
+    signs : ndarray of shape (p,)
+        The direction in which the model must be monotone in each column, or zero.
     """
 
     entrants: Array
     forms: Array
     sets: Array
+    signs: Array
 
 
 @inline_part
@@ -86,11 +90,17 @@ class Constraints:
         "threshold", "band", the name of a transform such as "folded", "varying", and
         "conditional" for an edge to another covariate. The last two need the consent of all the
         vine's variables up to that edge. An entry for a variable replaces that of its kind.
+    signs : mapping
+        For a column, 1 or -1 if the model must rise or fall with it.
+    linear : collection of int
+        Columns that enter no vine.
     """
 
     excluded: Collection[int] = ()
     interactions: Collection[Collection[int]] | None = None
     forms: Mapping[int | str, Collection[str]] = field(default_factory=dict)
+    signs: Mapping[int, int] = field(default_factory=dict)
+    linear: Collection[int] = ()
 
     def rule(self, variables: Variables) -> Rule:
         """Translate the constraints from variables to their columns."""
@@ -99,13 +109,31 @@ class Constraints:
             raise ValueError(f"The constraints name variables {sorted(unknown)}, which are absent.")
         flags = [self._flags(number, kind) for number, kind in enumerate(variables.kinds)]
         forms = np.array(_common_bits(flags, variables), dtype=np.int64)
-        return Rule(np.flatnonzero(forms), forms, self._sets(variables))
+        signs = np.zeros(len(forms), dtype=np.int8)
+        for column, sign in self.signs.items():
+            signs[column] = sign
+            forms[column] &= _MONOTONE | (MAY_RISE if sign > 0 else MAY_FALL)
+        forms[list(self.linear)] = 0
+        return Rule(np.flatnonzero(forms), forms, self._sets(variables), signs)
+
+    def to_dict(self) -> Json:
+        """Return what users can set, as plain values."""
+        sets = None if self.interactions is None else list(map(sorted, self.interactions))
+        return {
+            "interactions": sets,
+            "signs": list(self.signs.items()),
+            "linear": list(self.linear),
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> "Constraints":
+        return cls(**stored | {"signs": dict(stored["signs"])})
 
     def _flags(self, variable: int, kind: str) -> int:
         if variable in self.excluded:
             return 0
         names = self.forms.get(variable, self.forms.get(kind))
-        return ~0 if names is None else sum(map(form_flag, {"plain", *names}))
+        return ~0 if names is None else sum(map(form_flag, {"plain", "rising", "falling", *names}))
 
     def _sets(self, variables: Variables) -> Array:
         if self.interactions is None:

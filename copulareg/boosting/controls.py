@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from copulareg._keywords import check_count
 from copulareg.vines.likelihood.families import DEFAULT_FAMILIES
 from copulareg.vines.normal_scores.record import MAX_MEMBERS
@@ -56,6 +58,7 @@ class Controls:
     max_components: int | None = None
     n_intervals: int = 20
     polynomial_order: int = 2
+    balance: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -68,6 +71,9 @@ class Controls:
                 continue
             check_count(name, value, smallest)
             object.__setattr__(self, name, int(value))
+        if not isinstance(self.balance, bool | np.bool_):
+            raise ValueError(f"balance must be True or False, not {self.balance!r}.")
+        object.__setattr__(self, "balance", bool(self.balance))
         if self.learning_rate is not None:
             object.__setattr__(self, "learning_rate", _checked_rate(self.learning_rate))
         if self.copulas is not None:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from copulareg._typing import Array, Json
+from copulareg.boosting.linear import LinearPart
 from copulareg.margins.description import VineMargin
 from copulareg.vines.edge import Edge
 
@@ -49,10 +50,15 @@ class Ensemble:
         The intercept of the model without components; one for each of several predictors.
     components : sequence of WeightedVine
         With K predictors, component m belongs to predictor ``m % K``.
+    linear : LinearPart or None
+    correction : float
+        What is added to the whole model's intercept to balance it.
     """
 
     start: Any
     components: Sequence[WeightedVine]
+    linear: LinearPart | None = None
+    correction: float = 0.0
 
     estimated_on_loss: ClassVar[bool] = False
 
@@ -67,7 +73,7 @@ class Ensemble:
     @property
     def intercept(self) -> float:
         """The intercept of a single predictor, after all components."""
-        return self.start + float(self.shifts.sum())
+        return self.start + float(self.shifts.sum()) + self.correction
 
     def covariates(self) -> Array:
         """Return each component's design columns in a row, padded with -1."""
@@ -88,7 +94,12 @@ class Ensemble:
         """Return the linear predictor, without an offset: of shape (n,), or (K, n) for several."""
         if np.ndim(self.start):
             return np.array([one.predict(x) for one in self.predictors()])
-        return self.intercept + self.grouped(x, np.zeros(len(self), dtype=int), 1)[:, 0]
+        vines = self.grouped(x, np.zeros(len(self), dtype=int), 1)[:, 0]
+        return self.intercept + vines + self.linear_values(x)
+
+    def linear_values(self, x: Array, columns: Array | None = None) -> Array:
+        """Return what the linear terms add, or those of some columns."""
+        return np.zeros(len(x)) if self.linear is None else self.linear.values(x, columns)
 
     def grouped(self, x: Array, groups: Array, n_groups: int) -> Array:
         """Return sums of weighted means; component m goes to column ``groups[m]``, unless -1."""
@@ -103,7 +114,10 @@ class Ensemble:
         ends = np.arange(len(self) + 1) if sizes is None else np.array(sizes, dtype=int)
         groups = np.searchsorted(ends, np.arange(len(self)), side="right")
         parts = self.grouped(x, np.where(groups < len(ends), groups, -1), len(ends))
-        return parts.cumsum(axis=1) + (self.start + np.cumsum([0.0, *self.shifts])[ends])
+        intercepts = self.start + np.cumsum([0.0, *self.shifts])[ends]
+        intercepts += self.correction * (ends == len(self))
+        parts[:, :1] += np.reshape(self.linear_values(x), (-1, 1))
+        return parts.cumsum(axis=1) + intercepts
 
     def steps(self, x: Array) -> Iterator[list[Array]]:
         """Yield each component's addition to the linear predictor, last in a list.
@@ -115,13 +129,21 @@ class Ensemble:
 
     def truncate(self, n_components: int) -> Self:
         """Return the model with its first components only."""
-        return replace(self, components=self.components[:n_components])
+        correction = self.correction * (n_components >= len(self))
+        return replace(self, components=self.components[:n_components], correction=correction)
 
     def to_dict(self) -> Json:
         """Return the model as plain values."""
-        raise NotImplementedError
+        linear = self.linear and self.linear.to_dict()
+        return {"start": self.start, "linear": linear, "correction": self.correction}
+
+    @classmethod
+    def from_parts(cls, stored: Json, components: Sequence[WeightedVine]) -> Self:
+        """Rebuild the model from `to_dict`, given its components."""
+        linear = LinearPart.from_dict(stored["linear"]) if stored.get("linear") else None
+        return cls(_start(stored["start"]), components, linear, float(stored.get("correction", 0)))
 
 
-def start_from(stored: Any) -> Any:
+def _start(stored: Any) -> Any:
     """Return an ensemble's `start`, from a number or a list of them."""
     return np.array(stored, dtype=float) if np.ndim(stored) else float(stored)

@@ -10,11 +10,13 @@ import numpy as np
 from copulareg._parallel import Map, worker_count, workers
 from copulareg._progress import progress_bar
 from copulareg._typing import Array, Json
+from copulareg.boosting.balance import balanced
 from copulareg.boosting.compaction import Compaction
 from copulareg.boosting.constraints import UNCONSTRAINED, Constraints, Rule
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.folds import Fold, Split, average_by_row, deal_folds
+from copulareg.boosting.linear import LinearPart, as_offset
 from copulareg.boosting.newton.ensemble import NewtonEnsemble
 from copulareg.boosting.newton.problem import NewtonProblem
 from copulareg.boosting.newton.run import FINAL_STREAM, FIRST_FOLD_STREAM, NewtonRun
@@ -24,6 +26,7 @@ from copulareg.boosting.run import Run
 from copulareg.boosting.stopping import Curve, grow, search
 from copulareg.boosting.tuning import STILL_FALLING, STRONG_SIGNAL
 from copulareg.losses import Loss
+from copulareg.losses.compiled import IN_PYTHON
 from copulareg.sample import Sample
 
 ENSEMBLES: dict[str, Any] = {"newton": NewtonEnsemble, "paper": PaperEnsemble}
@@ -48,7 +51,7 @@ class Fit:
     capped : bool
         Whether the curve was still improving at ``controls.max_components``.
     constraints : Constraints
-        What its vines were allowed to hold. Only fitting needs them, so `to_dict` omits them.
+        What its vines were allowed to hold.
     compaction : Compaction or None
         How it was made, if it is a compact model.
     """
@@ -64,13 +67,15 @@ class Fit:
     constraints: Constraints = UNCONSTRAINED
     compaction: Compaction | None = None
 
-    def truncate(self, n_components: int) -> "Fit":
-        """Return the fit with its first components only."""
+    def truncate(self, n_components: int, sample: Sample) -> "Fit":
+        """Return the fit with its first components only, given its training rows."""
         if n_components == len(self.ensemble):
             return self
         return replace(
             self,
-            ensemble=self.ensemble.truncate(n_components),
+            ensemble=finished(
+                self.ensemble.truncate(n_components), sample, self.loss, self.controls
+            ),
             controls=replace(self.controls, n_components=n_components),
             df=self.df[: n_components + 1],
             held_out=None,
@@ -86,6 +91,7 @@ class Fit:
             "curve": None if self.curve is None else self.curve.values.tolist(),
             "capped": self.capped,
             "ensemble": self.ensemble.to_dict(),
+            "constraints": self.constraints.to_dict(),
             "compaction": self.compaction and self.compaction.to_dict(),
         }
 
@@ -98,8 +104,10 @@ class Fit:
         ensemble = ENSEMBLES[controls.method].from_dict(stored["ensemble"])
         df = np.array(stored["df"], dtype=float)
         made = Compaction.from_dict(stored["compaction"]) if stored.get("compaction") else None
+        bound = Constraints.from_dict(stored["constraints"]) if "constraints" in stored else None
+        capped = bool(stored["capped"])
         return cls(
-            ensemble, controls, loss, df, curve, capped=bool(stored["capped"]), compaction=made
+            ensemble, controls, loss, df, curve, None, (), capped, bound or UNCONSTRAINED, made
         )
 
 
@@ -109,12 +117,16 @@ def fit(
     controls: Controls,
     *,
     constraints: Constraints = UNCONSTRAINED,
+    linear: LinearPart | None = None,
     cv: int | Sequence[Split] = 5,
     validation: Sample | None = None,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
 ) -> Fit:
-    """Fit ``controls.n_components`` components, or as many as the stopping rule chooses."""
+    """Fit ``controls.n_components`` components, or as many as the stopping rule chooses.
+
+    The coefficients of `linear` are taken as given.
+    """
     worker_count(n_jobs)
     controls, loss = controls.resolved(sample.x.shape[1]), loss.prepared(sample)
     rule = constraints.rule(sample.variables)
@@ -124,9 +136,9 @@ def fit(
         raise ValueError("criterion='auc' needs the binomial family: use criterion='loglike'.")
     if controls.stopping == "validation" and controls.n_components is None and validation is None:
         raise ValueError("stopping='validation' needs rows to validate on: pass validation=.")
-    n_given = len(sample)
-    sample, origin = in_pieces(sample, loss.is_binomial)
-    rows = sample if validation is None else sample.followed_by(validation)
+    given = sample
+    sample, origin = in_pieces(as_offset(linear, given), loss.is_binomial)
+    rows = sample if validation is None else sample.followed_by(as_offset(linear, validation))
     start_run = _run_starter(rows, len(sample), loss, controls, rule)
     main = start_run(np.arange(len(sample)), np.arange(len(sample), len(rows)), FINAL_STREAM)
     size, curve, held_out, capped = controls.n_components or 0, None, None, False
@@ -149,7 +161,7 @@ def fit(
                         Fold(*split, run.ensemble().truncate(curve.best))
                         for split, run in zip(splits, runs, strict=True)
                     )
-                    held_out = out_of_fold(sample, folds, origin, n_given, each)
+                    held_out = out_of_fold(sample, folds, origin, len(given), each)
             else:
                 (main,), curve, capped = search([main], 1, controls, map, bar)
         size = curve.best
@@ -158,7 +170,17 @@ def fit(
     ensemble, df = main.ensemble().truncate(size), main.degrees_of_freedom()[: size + 1]
     if loss.has_nuisance:
         loss = loss.with_nuisance(sample, ensemble.predict(sample.x) + sample.offset)
+    if linear is not None:
+        ensemble, df = replace(ensemble, linear=linear), df + len(linear.coefficients)
+        folds = tuple(replace(f, ensemble=replace(f.ensemble, linear=linear)) for f in folds)
+    ensemble = finished(ensemble, given, loss, controls)
     return Fit(ensemble, controls, loss, df, curve, held_out, folds, capped, constraints)
+
+
+def finished(ensemble: Ensemble, sample: Sample, loss: Loss, controls: Controls) -> Ensemble:
+    """Balance a model if that is asked for, or if its link should and its steps have not."""
+    lags = controls.method == "newton" and loss.recipe.kind == IN_PYTHON and loss.is_canonical
+    return balanced(ensemble, sample, loss) if controls.balance or lags else ensemble
 
 
 def may_have_stopped_early(fitted: Fit, sample: Sample) -> bool:
@@ -177,14 +199,39 @@ def may_have_stopped_early(fitted: Fit, sample: Sample) -> bool:
 def extend(fitted: Fit, sample: Sample, n_more: int, progress: bool | str = "auto") -> Fit:
     """Return the fit with more components; one seed gives one sequence, so it is replayed."""
     controls = replace(fitted.controls, n_components=len(fitted.ensemble) + n_more)
-    longer = fit(sample, fitted.loss, controls, constraints=fitted.constraints, progress=progress)
+    options: Json = {"constraints": fitted.constraints, "linear": fitted.ensemble.linear}
+    longer = fit(sample, fitted.loss, controls, progress=progress, **options)
     return replace(longer, curve=fitted.curve)
 
 
 def refit(fitted: Fit, sample: Sample, seed: int) -> Fit:
     """Fit other rows with the same settings and number of components."""
     controls = replace(fitted.controls, n_components=len(fitted.ensemble), seed=seed)
-    return fit(sample, fitted.loss, controls, constraints=fitted.constraints, progress=False)
+    return fit_like(fitted, sample, controls)
+
+
+def fit_like(fitted: Fit, sample: Sample, controls: Controls) -> Fit:
+    """Fit other rows with a fit's loss, constraints and linear terms."""
+    linear = fitted.ensemble.linear and fitted.ensemble.linear.on(sample, fitted.loss)
+    options: Json = {"constraints": fitted.constraints, "linear": linear}
+    return fit(sample, fitted.loss, controls, progress=False, **options)
+
+
+def refitted_folds(fitted: Fit, pieces: Sample, splits: Sequence[Split]) -> tuple[Fold, ...]:
+    """Return folds for a fit that has none."""
+    refits = (refit(fitted, pieces.take(train), fitted.controls.seed) for train, _ in splits)
+    return tuple(Fold(*split, one.ensemble) for split, one in zip(splits, refits, strict=True))
+
+
+def cross_fit(
+    sample: Sample, loss: Loss, controls: Controls, rule: Rule, splits: Sequence[Split]
+) -> list[Ensemble]:
+    """Return the folds' models at their best size, without fitting one to all the rows."""
+    start_run = _run_starter(sample, len(sample), loss, controls, rule)
+    runs = [start_run(*split, stream) for stream, split in enumerate(splits, FIRST_FOLD_STREAM)]
+    with progress_bar(False, "", None, "") as bar:
+        runs, curve, _ = search(runs, len(runs), controls, map, bar)
+    return [run.ensemble().truncate(curve.best) for run in runs]
 
 
 def _run_starter(

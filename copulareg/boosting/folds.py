@@ -35,6 +35,20 @@ def deal_folds(sample: Sample, n_folds: int, stratified: bool, seed: int) -> lis
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
 
 
+def deal_groups(n_folds: int, groups: Array, seed: int) -> list[Split]:
+    """Deal whole groups to the folds, largest first, each to the fold that is smallest so far."""
+    sizes = np.bincount(groups)
+    if len(sizes) < n_folds:
+        raise ValueError(f"cv={n_folds} needs as many groups, but there are only {len(sizes)}.")
+    shuffled = np.random.default_rng(seed).permutation(len(sizes))
+    fold_of_group, filled = np.empty(len(sizes), dtype=int), [0] * n_folds
+    for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")].tolist():
+        fold_of_group[group] = smallest = filled.index(min(filled))
+        filled[smallest] += sizes[group]
+    fold = fold_of_group[groups]
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]
+
+
 def average_by_row(rows: Sequence[Array], predictions: Sequence[Array], n_rows: int) -> Array:
     """Average each row's predictions over the folds that tested it; NaN if none did."""
     total, count = np.zeros((*predictions[0].shape[:-1], n_rows)), np.zeros(n_rows)

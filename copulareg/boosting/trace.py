@@ -29,7 +29,7 @@ class Trace:
 
 def trace(ensemble: Ensemble, sample: Sample, loss: Loss) -> Trace:
     """Add the components one at a time, and their edges one at a time."""
-    eta = sample.offset + ensemble.start
+    eta = sample.offset + ensemble.start + ensemble.linear_values(sample.x)
     llf, edge_gains = [loss.loglike(sample, eta)], []
     for steps in ensemble.steps(sample.x):
         reached = [loss.loglike(sample, eta + step) for step in steps]
@@ -37,4 +37,6 @@ def trace(ensemble: Ensemble, sample: Sample, loss: Loss) -> Trace:
         edge_gains.append(np.diff([llf[-1], *reached]).tolist() if on_loss else None)
         llf.append(reached[-1])
         eta = eta + steps[-1]
+    if ensemble.correction:  # it counts with the last step
+        llf[-1] = loss.loglike(sample, eta + ensemble.correction)
     return Trace(np.array(llf), edge_gains)

@@ -148,6 +148,10 @@ STRONGEST_OTHER_GAUSSIAN = 0.5
 STRONGEST_TABULATED = 0.25
 # The spread of S grows by this factor until they hold; a small one keeps tau near its limit.
 SPREAD_GROWTH = 1.2
+# Interactions may take this share of a monotone covariate's slope, and its vine's conditional mean
+# stays within this of zero.
+MONOTONE_MARGIN = 0.8
+MONOTONE_REACH = 0.25
 # In the loss's link units; further out, the curvature says little.
 LONGEST_STEP = 2.0
 

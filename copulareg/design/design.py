@@ -1,7 +1,7 @@
 """The recipe that turns any frame into the model's matrix. It holds no rows."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -148,6 +148,10 @@ class Design:
             tuple(tuple(number[name] for name in column.variables) for column in self.columns),
             tuple(self.factors[c.factors[0]].n_outcomes * c.is_nominal for c in self.columns),
         )
+
+    def only(self, columns: Iterable[int]) -> "Design":
+        """Return the design of some of the columns."""
+        return replace(self, columns=tuple(self.columns[j] for j in columns))
 
     def find_columns(self, name: str) -> list[int]:
         """Return the columns that a design column's, a term's or a variable's name stands for."""

@@ -34,6 +34,8 @@ class TrainingData:
         The number of rows lost to missing values.
     named : bool
         Whether results carry the caller's index.
+    exposure : ndarray or None
+        The sample's offset holds its logarithm too.
     """
 
     sample: Sample
@@ -41,6 +43,7 @@ class TrainingData:
     n_dropped: int
     named: bool
     _variables: dict[str, Values | int]  # an int is the column of the sample that holds it
+    exposure: Array | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -89,6 +92,7 @@ class TrainingData:
             "n_dropped": self.n_dropped,
             "named": self.named,
             "variables": self._variables,
+            "exposure": self.exposure,
         }
 
     @classmethod
@@ -96,7 +100,14 @@ class TrainingData:
         """Rebuild the rows from `to_dict`."""
         layout: Json = {"discrete": design.discrete, "variables": design.numbered_variables}
         sample, table = Sample(**stored["sample"], **layout), UserTable(**stored["table"])
-        return cls(sample, table, stored["n_dropped"], stored["named"], stored["variables"])
+        return cls(
+            sample,
+            table,
+            stored["n_dropped"],
+            stored["named"],
+            stored["variables"],
+            stored.get("exposure"),
+        )
 
 
 def prepare(
@@ -149,7 +160,10 @@ def prepare(
     warn_of_scarce_data(design, sample)
     warn_of_separation(design, sample)
     variables = own_variables(design, rows)
-    return design, TrainingData(sample, rows.table, rows.n_dropped, source.named, variables)
+    exposure = rows.roles.get("exposure")
+    return design, TrainingData(
+        sample, rows.table, rows.n_dropped, source.named, variables, exposure
+    )
 
 
 def read_response(response: Response, rows: KeptRows) -> tuple[KeptRows, Array, Array]:

@@ -47,6 +47,8 @@ class Measures:
         What `measure` gives in the training rows and, after cross-validation, out of fold.
     wnobs : float
         The number of observations, frequencies counted.
+    balance : float or None
+        The actual total over the expected one, for a response that is never negative.
     """
 
     training: dict[str, float]
@@ -57,11 +59,13 @@ class Measures:
     nobs: int
     wnobs: float
     n_dropped: int
+    balance: float | None = None
 
     @classmethod
     def of(cls, state: BoostState) -> "Measures":
         sample, loss, fit = state.sample, state.loss, state.fit
-        null = fit.ensemble.start + sample.offset
+        null = (loss.start(sample) if fit.ensemble.linear else fit.ensemble.start) + sample.offset
+        actual, expected = sample.weights @ sample.y, sample.weights @ state.mean
         return cls(
             training=measure(loss, sample, state.eta),
             held_out=None if fit.held_out is None else measure(loss, sample, fit.held_out),
@@ -71,6 +75,7 @@ class Measures:
             nobs=len(sample),
             wnobs=float(sample.freq_weights.sum()),
             n_dropped=state.data.n_dropped,
+            balance=float(actual / expected) if sample.y.min() >= 0 and expected > 0 else None,
         )
 
     def pseudo_rsquared(self, kind: str, own: dict[str, float]) -> float:

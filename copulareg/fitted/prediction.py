@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from copulareg._keywords import check_choice, is_whole
@@ -84,13 +85,18 @@ def staged_predict(state: BoostState, query: Query, which: str) -> pd.DataFrame:
 def contributions(state: BoostState, query: Query) -> pd.DataFrame:
     """Return the linear predictor, split by the sets of terms that components use."""
     ensemble, (terms, groups) = state.fit.ensemble, components_of(state).grouping()
-    columns, rows = [*query.leading, *map(term_label, terms)], query.rows
+    linear: dict[str, list[int]] = {}
+    for j in state.fit.constraints.linear:
+        linear.setdefault(state.design.columns[j].term, []).append(j)
+    columns, rows = [*query.leading, *map(term_label, terms), *linear], query.rows
 
     def parts(x: Array, shift: Array) -> Array:
         values = ensemble.grouped(x, groups + len(query.leading), len(columns))
         values[:, 0] = ensemble.intercept
         if query.has_offset:
             values[:, 1] = shift
+        for place, own in enumerate(linear.values(), len(columns) - len(linear)):
+            values[:, place] = ensemble.linear_values(x, np.array(own))
         return values
 
     return rows.labelled(rows.map(parts, query.offset, width=len(columns)), columns=columns)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from copulareg._typing import Array, Json
 from copulareg.boosting.fit import Fit
 from copulareg.design import Design, TrainingData
@@ -44,6 +46,27 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The estimates for linear terms; `n_clusters` counts the groups that their errors go by."""
+
+    names: list[str]
+    values: Array
+    covariance: Array
+    n_clusters: int | None
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> "Coefficients":
+        size = len(stored["names"])
+        values, covariance = (np.array(stored[key], float) for key in ("values", "covariance"))
+        return cls(
+            stored["names"],
+            values.reshape(size),
+            covariance.reshape(size, size),
+            stored["n_clusters"],
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class BoostState(State):
     """A boosting fit.
 
@@ -62,6 +85,7 @@ class BoostState(State):
     groups: Array | None = None
     validation: TrainingData | None = None
     findings: dict[str, Any] = field(default_factory=dict)
+    coefficients: Coefficients | None = None
 
     @property
     def loss(self) -> Loss:
@@ -84,7 +108,7 @@ class BoostState(State):
         """Return the state of another fit. With another sample, rows have no usable labels."""
         if sample is None:
             return replace(self, training=self.data, fit=fit, findings={})
-        data = replace(self.data, sample=sample, named=False)
+        data = replace(self.data, sample=sample, named=False, exposure=None)
         return BoostState(self.design, data, fit, self.family_was_chosen)
 
 

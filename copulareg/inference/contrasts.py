@@ -1,6 +1,6 @@
-"""Average slopes and contrasts of the user's variables, for any number of predictors at once."""
+"""Average slopes and contrasts of the user's variables, and what a model makes of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +8,11 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.design.design import Design
+from copulareg.exceptions import DataError
+from copulareg.fitted.state import BoostState
 from copulareg.inference.population import Population
 from copulareg.inference.predictor import Predictor
+from copulareg.inference.targeted.study import Subgroups
 from copulareg.losses import Loss
 
 # At 500 rows: half the width of a finite difference, in standard deviations, and the share of the
@@ -33,6 +36,24 @@ class Contrast:
     after: Any
     distance: Array | None = None
 
+    def multipliers(self, population: Population, method: str) -> tuple[Array, Array]:
+        """Return what turns each row's change into its effect, by `method` and on the link."""
+        if self.distance is None:
+            return (np.ones(len(population.x)),) * 2
+        per_unit = np.nan_to_num(1 / self.distance)
+        values = population.frame[self.variable].to_numpy(dtype=float, na_value=0.0)
+        return per_unit * values if method.endswith("ex") else per_unit, per_unit
+
+    def among(self, weights: Array) -> Array:
+        """Return the weights of the rows that can move."""
+        weights = weights if self.distance is None else weights * ~np.isnan(self.distance)
+        if not weights.any():
+            raise DataError(
+                f"{self.variable!r} is missing in a whole subgroup, which has no effect of it. "
+                "Leave it out with variables=."
+            )
+        return weights
+
 
 def contrasts(
     population: Population, names: Sequence[str], reference: Mapping[str, Any]
@@ -40,7 +61,7 @@ def contrasts(
     """Yield a slope for each numeric variable, and each other level against a reference."""
     for name in names:
         variable = population.design.variables[name]
-        if variable.is_numeric and variable.kind != "factor" and name not in reference:
+        if population.is_number(name) and name not in reference:
             before, after = _neighbours(population, name)
             distance = np.where(after > before, after - before, np.nan)
             if not np.isnan(distance).all():
@@ -60,9 +81,11 @@ def _neighbours(population: Population, name: str) -> tuple[Array, Array]:
         places = np.searchsorted(steps, values) - 1, np.searchsorted(steps, values, side="right")
         before, after = (steps[np.clip(place, 0, len(steps) - 1)] for place in places)
         return np.where(np.isnan(values), np.nan, before), np.where(np.isnan(values), np.nan, after)
-    observed, weights = population.observed(name)
+    observed, _ = population.observed(name)
     # Both shrink with more rows, so that their bias stays a small part of the standard error.
-    fineness = 500 / np.clip(weights.sum(), 200, 100_000)
+    fineness = 500 / np.clip(
+        population.data.sample.freq_weights @ population.data.sample.trials, 200, 100_000
+    )
     tail = _TAIL * fineness**0.5
     low, lower, upper, high = population.quantiles(name, [tail, 0.1587, 0.8413, 1 - tail])
     if low == high:
@@ -85,44 +108,36 @@ def _first_level(design: Design, name: str) -> Any:
     return levels[0]
 
 
-def average_effects(
+def own_effects(
+    state: BoostState,
     population: Population,
-    loss: Loss,
-    moves: Sequence[Contrast],
+    groups: Subgroups,
+    moves: Iterable[Contrast],
     method: str,
-    predictors: Sequence[Predictor],
-    weights: Sequence[Array],
-) -> tuple[Array, Array]:
-    """Return the effects by `method`, and on the link scale: predictors by contrasts, each."""
-    effects, on_link = np.full((2, len(predictors), len(moves)), np.nan)
-    etas = [predictor.linear(population.x) + population.offset for predictor in predictors]
-    for k, move in enumerate(moves):
+) -> list[Array]:
+    """Return the effects of ``predict``, by `method` and on the link, for moves and groups."""
+    predictor, rows = Predictor(state.fit.ensemble), []
+    eta = predictor.linear(population.x) + population.offset
+    for move in moves:
         columns = population.columns([move.variable])
-        moved = [population.design_with({move.variable: to}) for to in (move.before, move.after)]
-        stacked = np.asfortranarray(np.concatenate([population.x, *moved]))
-        distance = np.ones(len(population.x)) if move.distance is None else move.distance
-        multiplier = 1 / distance
-        if method.endswith("ex") and move.distance is not None:
-            multiplier = multiplier * population.frame[move.variable].to_numpy(dtype=float)
-        rows = ~np.isnan(distance)
-        for b, predictor in enumerate(predictors):
-            if not (weight := weights[b][rows]).any():
-                continue
-            own, *others = predictor.part(stacked, columns).reshape(3, -1)
-            before, after = (etas[b] + (other - own) for other in others)
-            change = _outcome(loss, after, method) - _outcome(loss, before, method)
-            effects[b, k] = np.average((change * multiplier)[rows], weights=weight)
-            on_link[b, k] = np.average(((others[1] - others[0]) / distance)[rows], weights=weight)
-    return effects, on_link
+        rest = eta - predictor.part(population.x, columns)
+        moved = (population.design_with({move.variable: to}) for to in (move.before, move.after))
+        before, after = (rest + predictor.part(x, columns) for x in moved)
+        change = outcome(state.loss, after, method)[0] - outcome(state.loss, before, method)[0]
+        changes = np.multiply([change, after - before], move.multipliers(population, method))
+        weights = map(move.among, groups.weights(population))
+        rows += groups.with_differences([changes @ own / own.sum() for own in weights])
+    return rows
 
 
-def _outcome(loss: Loss, eta: Array, method: str) -> Array:
-    mean = loss.mean(eta)
+def outcome(loss: Loss, eta: Array, method: str) -> tuple[Array, Array]:
+    """Return the mean or its logarithm, and the slope of that in the predictor."""
+    mean, slope = loss.mean(eta), loss.mean_slope(eta)
     if not method.startswith("ey"):
-        return mean
+        return mean, slope
     if (mean <= 0).any():
         raise ValueError(
             f"method={method!r} takes the logarithm of the mean, which is not positive in every "
             "row. Use 'dydx' or 'dyex', or a log link."
         )
-    return np.log(mean)
+    return np.log(mean), slope / mean

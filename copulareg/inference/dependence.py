@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from copulareg._keywords import check_choice, check_count
 from copulareg._typing import Array
 from copulareg.design.reading.values import level_codes
 from copulareg.exceptions import DataError
+from copulareg.fitted.outcomes import training_exposure
 from copulareg.fitted.state import BoostState
 from copulareg.inference.effects.coverage import occupied
 from copulareg.inference.population import Population, find_variables
@@ -31,6 +33,7 @@ def partial_dependence(
     grid: Any,
     get_refits: Callable[[], Refits] | None = None,
     alpha: float = 0.05,
+    exposure: Any = None,
 ) -> pd.DataFrame:
     """Return the partial dependence on a grid and, given refits, its pointwise intervals."""
     check_choice("which", which, ("mean", "linear"))
@@ -39,13 +42,15 @@ def partial_dependence(
     if len(names) not in (1, 2):
         raise ValueError(f"Partial dependence takes one variable or a pair, not {names}.")
     population = Population.of(state.design, state.data, _MAX_ROWS[len(names)])
-    axes = _axes(population, names, grid)
+    axes, offset = _axes(population, names, grid), _offset(state, population, exposure)
     refits = None if get_refits is None else get_refits()
     predictors = [Predictor(state.fit.ensemble)]
     if refits is not None:
-        predictors += [each.pointwise for each in (refits.centre, *refits.corrected)]
+        predictors += refits.corrected
     loss = state.loss
-    curves = _averages(population, loss if which == "mean" else None, names, axes, predictors)
+    curves = _averages(
+        population, offset, loss if which == "mean" else None, names, axes, predictors
+    )
 
     index = pd.MultiIndex.from_product(axes, names=names)
     frame = pd.DataFrame(
@@ -53,13 +58,31 @@ def partial_dependence(
     )
     if refits is not None:
         # Limits are set on the link scale, which keeps a mean's inside the family's range.
-        centre, *replicates = curves[1:] if which == "linear" else loss.link(curves[1:])
-        lower, upper = refits.interval(centre, refits.standard_error(np.array(replicates)), alpha)
+        replicates = curves[1:] if which == "linear" else loss.link(curves[1:])
+        lower, upper = refits.interval(*refits.bagged(replicates), alpha)
         if which == "mean":
             lower, upper = on_mean_scale(loss, lower, upper, curves[0])
         frame["ci_lower"] = np.minimum(lower, curves[0])
         frame["ci_upper"] = np.maximum(upper, curves[0])
+    frame.attrs = {} if exposure is None else {"exposure": exposure}
     return frame
+
+
+def _offset(state: BoostState, population: Population, exposure: Any) -> Array:
+    """Return the rows' offsets, with one exposure in place of their own if it is given."""
+    if exposure is None:
+        return population.offset
+    state.loss.check_exposure()
+    if (
+        isinstance(exposure, bool)
+        or not isinstance(exposure, Real)
+        or not 0 < float(exposure) < np.inf
+    ):
+        raise ValueError(f"exposure must be one positive number (1 gives rates), not {exposure!r}.")
+    own = training_exposure(state)
+    return population.offset + np.log(
+        float(exposure) / (1 if own is None else own[population.rows])
+    )
 
 
 def occupied_points(state: BoostState, grids: dict[str, list[Any]]) -> Array:
@@ -107,6 +130,7 @@ def _span(population: Population, name: str, n_points: int) -> Array:
 
 def _averages(
     population: Population,
+    offset: Array,
     loss: Loss | None,
     names: list[str],
     axes: list[list[Any]],
@@ -114,7 +138,7 @@ def _averages(
 ) -> Array:
     """Return predictors by grid points: averages of the mean or, without a loss, on the link."""
     columns, x = population.columns(names), population.x
-    rests = [p.linear(x) - p.part(x, columns) + population.offset for p in predictors]
+    rests = [p.linear(x) - p.part(x, columns) + offset for p in predictors]
     points = [dict(zip(names, point, strict=True)) for point in product(*axes)]
     averages = np.empty((len(predictors), len(points)))
     size = max(_BATCH_CELLS // x.size, 1)

@@ -32,6 +32,8 @@ class Population:
     ----------
     rows : ndarray
         Their positions among the training rows.
+    weights : ndarray
+        A row counts as in the deviance: by its frequency, variance weight and trials together.
     """
 
     design: Design
@@ -39,25 +41,40 @@ class Population:
     rows: Array
     frame: pd.DataFrame
     x: Array
+    weights: Array
 
     @classmethod
-    def of(cls, design: Design, data: TrainingData, max_rows: int) -> "Population":
-        """Take at most `max_rows` rows, and fewer from a very wide design."""
+    def of(cls, design: Design, data: TrainingData, most: int, least: int = 500) -> "Population":
+        """Take at most so many rows, and fewer from a very wide design."""
         n_rows, n_columns = data.sample.x.shape
-        size = min(max_rows, max(_MAX_CELLS // max(n_columns, 1), 500))
-        rows = some_of(np.arange(n_rows), size)
+        rows = some_of(np.arange(n_rows), min(most, max(_MAX_CELLS // max(n_columns, 1), least)))
+        return cls.at_rows(design, data, rows, data.sample.weights[rows])
+
+    @classmethod
+    def at_rows(
+        cls, design: Design, data: TrainingData, rows: Array, weights: Array
+    ) -> "Population":
         frame = data.frame.iloc[rows].reset_index(drop=True)
-        return cls(design, data, rows, frame, np.asfortranarray(data.sample.x[rows]))
+        return cls(design, data, rows, frame, np.asfortranarray(data.sample.x[rows]), weights)
+
+    def take(self, places: Array) -> "Population":
+        """Return some of these rows."""
+        frame, x = self.frame.iloc[places].reset_index(drop=True), np.asfortranarray(self.x[places])
+        return replace(self, rows=self.rows[places], frame=frame, x=x, weights=self.weights[places])
+
+    def some(self, most: int) -> "Population":
+        """Return these rows, or a fixed random choice of them."""
+        return self if len(self.x) <= most else self.take(some_of(np.arange(len(self.x)), most))
 
     @property
     def offset(self) -> Array:
         """The rows' own offsets."""
         return self.data.sample.offset[self.rows]
 
-    @property
-    def weights(self) -> Array:
-        """The rows' frequencies."""
-        return self.data.sample.freq_weights[self.rows]
+    def is_number(self, name: str) -> bool:
+        """Tell whether a variable has slopes, and not levels to compare."""
+        variable = self.design.variables[name]
+        return variable.is_numeric and variable.kind != "factor"
 
     @cached_property
     def columns_of(self) -> dict[str, list[int]]:
@@ -71,7 +88,7 @@ class Population:
     def design_with(self, values: Mapping[str, Any]) -> Array:
         """Return the design with variables set to one value, or to one for each row."""
         numbers = self.columns(list(values))
-        changed = replace(self.design, columns=tuple(self.design.columns[j] for j in numbers))
+        changed = self.design.only(numbers)
         needed = dict.fromkeys(name for column in changed.columns for name in column.variables)
         frame = {
             name: self._column(name, values[name]) if name in values else self.frame[name]
@@ -92,7 +109,7 @@ class Population:
         """Return the same rows with some variables fixed."""
         if not values:
             return self
-        frame = self.frame.copy()
+        frame = self.frame.copy(deep=False)
         for name, value in values.items():
             frame[name] = self._column(name, value)
         return replace(self, frame=frame, x=self.design_with(values))
@@ -108,12 +125,12 @@ class Population:
         return np.full(len(self.frame), float(value))
 
     def observed(self, name: str) -> tuple[Array, Array]:
-        """Return a numeric variable's values in all training rows, and their frequencies."""
+        """Return a numeric variable's values in all training rows, and their weights."""
         values = self.data.frame[name].to_numpy(dtype=float)
         present = ~np.isnan(values)
-        return values[present], self.data.sample.freq_weights[present]
+        return values[present], self.data.sample.weights[present]
 
-    def quantiles(self, name: str, levels: Sequence[float]) -> Array:
+    def quantiles(self, name: str, levels: Sequence[float] | Array) -> Array:
         """Return quantiles of a numeric variable in all training rows."""
         values, weights = self.observed(name)
         return np.quantile(values, levels, weights=weights, method="inverted_cdf")
@@ -154,3 +171,11 @@ def find_variables(design: Design, asked: str | Sequence[str]) -> list[str]:
         if name not in known:
             raise DataError(f"The model has no variable {name!r}.{did_you_mean(name, known)}")
     return list(dict.fromkeys(names))
+
+
+def single_variable(design: Design, asked: str, argument: str) -> str:
+    """Return the one variable behind a name."""
+    name, *others = find_variables(design, [asked])
+    if others:
+        raise DataError(f"{argument} needs single variables, and {asked!r} has several.")
+    return name

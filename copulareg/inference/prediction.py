@@ -52,7 +52,7 @@ class PredictionResults:
     predicted_mean, predicted : Series
         What ``predict`` gives.
     se_mean, se : Series
-        The standard deviation of the mean over the corrected refits.
+        The standard error of the mean, from the corrected refits.
     """
 
     def __init__(self, state: BoostState, refits: Refits, request: Request) -> None:
@@ -62,11 +62,10 @@ class PredictionResults:
             columns = np.empty((len(x), 4))
             for start in range(0, len(x), _BATCH_ROWS):
                 rows = slice(start, start + _BATCH_ROWS)
-                etas = [each.pointwise.linear(x[rows]) + offset[rows] for each in refits.corrected]
+                etas = [each.linear(x[rows]) + offset[rows] for each in refits.corrected]
                 columns[rows, 0] = ensemble.predict(x[rows]) + offset[rows]
-                columns[rows, 1] = refits.standard_error(np.array([loss.mean(e) for e in etas]))
-                columns[rows, 2] = refits.centre.pointwise.linear(x[rows]) + offset[rows]
-                columns[rows, 3] = refits.standard_error(np.array(etas))
+                columns[rows, 1] = refits.bagged(np.array([loss.mean(e) for e in etas]))[1]
+                columns[rows, 2], columns[rows, 3] = refits.bagged(np.array(etas))
             return columns
 
         described = request.rows.map(describe, request.offset)

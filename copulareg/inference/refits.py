@@ -13,17 +13,33 @@ from copulareg._parallel import run_jobs
 from copulareg._typing import Array
 from copulareg.boosting.compact.fit import refit
 from copulareg.boosting.fit import Fit
+from copulareg.boosting.working_glm import Standardiser
 from copulareg.fitted.state import BoostState
-from copulareg.inference.predictor import Corrected, Standardiser, correct
+from copulareg.inference.predictor import Predictor, correct
 from copulareg.inference.resampling import Resampler
 from copulareg.losses import Loss
 from copulareg.sample import Sample
+
+# Of the refits' standard deviation at a point; measured by benchmarks/coverage.py.
+_SPREAD_OF_THE_MEAN = 0.8
 
 
 def check_alpha(alpha: float) -> None:
     """Refuse a level that is not a probability."""
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha!r}.")
+
+
+def student_df(n_resamples: int, n_groups: int | None) -> float:
+    """Return the degrees of freedom that allow for few resamples and few groups, if any."""
+    inverse = sum(1 / (n - 1) for n in (n_resamples, n_groups) if n)
+    return max(1 / inverse, 1.0) if inverse else np.inf
+
+
+def reach(df: float, alpha: float) -> float:
+    """Return how many standard errors an interval reaches to either side."""
+    check_alpha(alpha)
+    return float(stdtrit(min(df, 1e12), 1 - alpha / 2))
 
 
 def resampler_of(state: BoostState, groups: Any, seed: int) -> Resampler:
@@ -33,10 +49,10 @@ def resampler_of(state: BoostState, groups: Any, seed: int) -> Resampler:
     codes = state.groups if groups is None else data.group_codes(groups)
     if codes is not None and codes.max() == 0:
         raise ValueError("groups has a single value, so there is nothing to resample.")
-    return Resampler(data.sample, codes, int(seed))
+    return Resampler.of(state.fit, data.sample, codes, int(seed))
 
 
-def corrected_fit(fit: Fit, sample: Sample, standardise: Standardiser | None = None) -> Corrected:
+def corrected_fit(fit: Fit, sample: Sample, standardise: Standardiser | None = None) -> Predictor:
     """Return a fit to the sample, corrected for shrinkage."""
     return correct(fit.ensemble, sample, fit.loss, standardise or Standardiser.of(sample))
 
@@ -72,25 +88,16 @@ class Refits:
         return refits
 
     @cached_property
-    def centre(self) -> Corrected:
-        """The fit itself, corrected: the centre of every interval."""
-        return corrected_fit(self._fit, self.resampler.sample)
-
-    @cached_property
-    def corrected(self) -> list[Corrected]:
+    def corrected(self) -> list[Predictor]:
         """Each refit, corrected on its own resample. `run` has its workers do that."""
         standardise = Standardiser.of(self.resampler.sample)
         return [
-            corrected_fit(fit, self.resampler.weighted(self.frequencies(number)), standardise)
+            corrected_fit(fit, self.resampler.drawn_rows(number), standardise)
             for number, fit in enumerate(self.fits)
         ]
 
     def __len__(self) -> int:
         return len(self.fits)
-
-    def frequencies(self, number: int) -> Array:
-        """Return how often one refit saw each training row."""
-        return self.resampler.with_replacement(number)
 
     def standard_error(self, replicates: Array) -> Array:
         """Return the spread of one estimate for each refit, along the first axis."""
@@ -99,20 +106,26 @@ class Refits:
         factor = 1.0 if groups is None else np.sqrt((groups.max() + 1) / groups.max())
         return factor * np.nanstd(replicates, axis=0, ddof=1)
 
+    def bagged(self, replicates: Array) -> tuple[Array, Array]:
+        """Return the mean of one estimate for each refit, and the standard error of that mean.
+
+        Refits also differ by the luck of their searches, which the mean is rid of.
+        """
+        share = np.sqrt(_SPREAD_OF_THE_MEAN**2 + 1 / len(self))
+        return np.mean(replicates, axis=0), share * self.standard_error(replicates)
+
     def interval(self, centre: Array, error: Array, alpha: float) -> tuple[Array, Array]:
         """Return Student's interval, which allows for few refits and few groups."""
-        check_alpha(alpha)
         groups = self.resampler.groups
-        inverse_df = 1 / (len(self) - 1) + (0 if groups is None else 1 / groups.max())
-        reach = stdtrit(max(1 / inverse_df, 1.0), 1 - alpha / 2) * error
-        return centre - reach, centre + reach
+        width = reach(student_df(len(self), None if groups is None else groups.max() + 1), alpha)
+        return centre - width * error, centre + width * error
 
     def out_of_bag(self) -> Array:
         """Return each row's mean linear predictor in the refits that left it out, or NaN."""
         sample = self.resampler.sample
         total, count = np.zeros(len(sample)), np.zeros(len(sample))
         for number, fit in enumerate(self.fits):
-            rows = np.flatnonzero(self.frequencies(number) == 0)
+            rows = np.flatnonzero(self.resampler.draw(number).freq_weights == 0)
             total[rows] += fit.ensemble.predict(sample.x[rows])
             count[rows] += 1
         return total / np.where(count > 0, count, np.nan) + sample.offset
@@ -120,8 +133,8 @@ class Refits:
 
 def _refit(
     fit: Fit, resampler: Resampler, standardise: Standardiser, number: int
-) -> tuple[Fit, Corrected]:
-    sample = resampler.weighted(resampler.with_replacement(number))
+) -> tuple[Fit, Predictor]:
+    sample = resampler.drawn_rows(number)
     again = refit(fit, sample, resampler.seed + number + 1)
     return again, corrected_fit(again, sample, standardise)
 

@@ -1,62 +1,96 @@
-"""Resamples of the training rows, each told as new frequency weights."""
+"""Resamples of the training rows."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from copulareg._typing import Array
+from copulareg.boosting.fit import Fit
+from copulareg.losses.distribution import are_whole
 from copulareg.sample import Sample
 
 _MAX_DRAWS = 200
+_FEWEST_SPARE_ROWS, _LEVEL = 10, 0.01
 
 
 @dataclass(frozen=True)
 class Resampler:
-    """Draws rows, or whole groups of rows. A draw depends on its number and the seed alone.
+    """Draws trials, rows, or whole groups. A draw depends on its number and the seed alone.
 
     Attributes
     ----------
     groups : ndarray of int or None
         Each row's group, numbered from 0.
+    by_trial : bool
+        Whether the rows are cells of binomial trials, each drawn as a row of its own would be.
     """
 
     sample: Sample
     groups: Array | None
     seed: int
+    by_trial: bool = False
 
-    def with_replacement(self, number: int) -> Array:
-        """Return the frequency weights of a bootstrap resample."""
-        return self._draw(number, halve=False)
+    @classmethod
+    def of(cls, fitted: Fit, sample: Sample, groups: Array | None, seed: int) -> "Resampler":
+        """Take trials as independent, unless there are groups or the rows are overdispersed."""
+        loss, counts = fitted.loss, np.concatenate([sample.weights, sample.weights * sample.y])
+        has_cells = sample.trials.max() > 1 or not np.isin(sample.y, (0, 1)).all()
+        if groups is not None or not (loss.is_binomial and has_cells and are_whole(counts)):
+            return cls(sample, groups, seed)
+        pearson = loss.residuals(
+            "pearson", sample, fitted.ensemble.predict(sample.x) + sample.offset
+        )
+        spare = sample.freq_weights.sum() - fitted.df[-1]
+        is_overdispersed = spare >= _FEWEST_SPARE_ROWS and (
+            sample.freq_weights @ pearson**2 > chdtri(spare, _LEVEL)
+        )
+        return cls(sample, None, seed, not is_overdispersed)
 
-    def half(self, number: int) -> Array:
-        """Return the frequency weights of a random half."""
-        return self._draw(number, halve=True)
-
-    def weighted(self, frequencies: Array) -> Sample:
-        """Return the rows that were drawn, with their new frequencies."""
-        return replace(self.sample, freq_weights=frequencies).take(np.flatnonzero(frequencies))
-
-    def _draw(self, number: int, halve: bool) -> Array:
+    def draw(self, number: int, halve: bool = False) -> Sample:
+        """Return all the rows, with the frequencies of a bootstrap resample or a random half."""
         rng = np.random.default_rng([self.seed, number, len(self.sample)])
         for _ in range(_MAX_DRAWS):
-            frequencies = self._frequencies(rng, halve)
-            y = self.sample.y[frequencies > 0]
-            if len(y) and y.min() < y.max():
-                return frequencies
+            if self.by_trial:
+                drawn = self._trials(rng, halve)
+            else:
+                drawn = replace(self.sample, freq_weights=self._frequencies(rng, halve))
+            y = drawn.y[drawn.freq_weights > 0]
+            if len(y) and (y.min() < y.max() or (self.by_trial and 0 < y[0] < 1)):
+                return drawn
         raise ValueError(
             "The response is constant in nearly every resample, so no model can be refitted: "
             "there are too few rows or groups to resample."
         )
 
+    def drawn_rows(self, number: int, halve: bool = False) -> Sample:
+        """Return `draw` without the rows that it left out."""
+        drawn = self.draw(number, halve)
+        return drawn.take(np.flatnonzero(drawn.freq_weights))
+
+    def _trials(self, rng: np.random.Generator, halve: bool) -> Sample:
+        sample = self.sample
+        counts = np.rint(sample.weights * np.array([sample.y, 1 - sample.y])).ravel()
+        successes, failures = _redrawn(rng, counts, halve).reshape(2, -1)
+        trials, ones = np.maximum(successes + failures, 1), np.ones(len(sample))
+        kept = 1.0 * (successes + failures > 0)
+        return replace(
+            sample, y=successes / trials, trials=trials, freq_weights=kept, var_weights=ones
+        )
+
     def _frequencies(self, rng: np.random.Generator, halve: bool) -> Array:
         own = self.sample.freq_weights
         if self.groups is None and (own > 1).any() and (own == np.round(own)).all():
-            # A row of frequency k stands for k observations, each drawn on its own.
-            if halve:
-                return rng.binomial(own.astype(np.int64), 0.5).astype(float)
-            return rng.multinomial(int(own.sum()), own / own.sum()).astype(float)
+            return _redrawn(rng, own, halve)
         units = np.arange(len(own)) if self.groups is None else self.groups
         n_units = int(units.max()) + 1
         if halve:
             return own * (rng.permutation(n_units) < n_units // 2)[units]
         return own * np.bincount(rng.integers(n_units, size=n_units), minlength=n_units)[units]
+
+
+def _redrawn(rng: np.random.Generator, counts: Array, halve: bool) -> Array:
+    """Return new counts, with each of the observations that they stand for drawn on its own."""
+    if halve:
+        return rng.binomial(counts.astype(np.int64), 0.5).astype(float)
+    return rng.multinomial(int(counts.sum()), counts / counts.sum()).astype(float)

@@ -40,7 +40,7 @@ def stability_selection(
     job = partial(_refit_half, state.fit, resampler)
     counts = Counter(dict.fromkeys(shares.index, 0))
     for number, fit in enumerate(run_jobs(job, range(n), n_jobs, progress, "stability selection")):
-        half = _shares(state.with_fit(fit, resampler.weighted(resampler.half(number))), by)
+        half = _shares(state.with_fit(fit, resampler.drawn_rows(number, halve=True)), by)
         counts.update(half[half > 0].index[:n_terms])
     index = pd.Index(list(counts), name="term")
     frequency = pd.Series(np.array(list(counts.values())) / n, index, name="frequency")
@@ -55,5 +55,5 @@ def _shares(state: BoostState, by: str) -> pd.Series:
 
 
 def _refit_half(fit: Fit, resampler: Resampler, number: int) -> Fit:
-    sample = resampler.weighted(resampler.half(number))
+    sample = resampler.drawn_rows(number, halve=True)
     return refit(fit, sample, resampler.seed + number + 1)

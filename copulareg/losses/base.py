@@ -31,6 +31,8 @@ class Loss(ABC):
         Whether `scale` is estimated.
     has_nuisance : bool
         Whether the loop must call `with_nuisance` as the model grows.
+    is_canonical : bool
+        Whether the best intercept makes the fitted total equal the actual one.
     """
 
     key: ClassVar[str]
@@ -38,6 +40,7 @@ class Loss(ABC):
     is_binomial = False
     has_dispersion = False
     has_nuisance = False
+    is_canonical = False
 
     # For the loop
 
@@ -113,6 +116,11 @@ class Loss(ABC):
     def mean(self, eta: Array) -> Array:
         """Return the prediction on the response's scale."""
         return np.array(eta, dtype=float)
+
+    def mean_slope(self, eta: Array) -> Array:
+        """Return the derivative of `mean`."""
+        step = 1e-6 * np.maximum(np.abs(eta), 1e-3 * np.abs(eta).max(initial=0) or 1.0)
+        return (self.mean(eta + step) - self.mean(eta - step)) / (2 * step)
 
     def link(self, mean: Array) -> Array:
         """Invert `mean`."""

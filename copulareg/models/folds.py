@@ -7,6 +7,7 @@ import numpy as np
 
 from copulareg._keywords import is_whole
 from copulareg._typing import Array
+from copulareg.boosting.folds import deal_groups
 from copulareg.design import TrainingData
 
 Splits = list[tuple[Array, Array]]
@@ -17,7 +18,7 @@ def read_cv(cv: Any, groups: Array | None, data: TrainingData, seed: int) -> int
     if is_whole(cv):
         if int(cv) < 2:
             raise ValueError(f"cv must be at least 2 folds, not {cv}.")
-        return int(cv) if groups is None else _grouped(int(cv), groups, seed)
+        return int(cv) if groups is None else deal_groups(int(cv), groups, seed)
     if isinstance(cv, str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
         raise TypeError(
             "cv must be a number of folds, a scikit-learn splitter, or an iterable of "
@@ -67,17 +68,3 @@ def _among(splits: Iterable[Any], kept: Array, n_given: int) -> Splits:
     if not found:
         raise ValueError("cv gave no splits. A generator can be used only once: make it a list.")
     return found
-
-
-def _grouped(n_folds: int, groups: Array, seed: int) -> Splits:
-    """Deal whole groups to the folds, largest first, each to the fold that is smallest so far."""
-    sizes = np.bincount(groups)
-    if len(sizes) < n_folds:
-        raise ValueError(f"cv={n_folds} needs as many groups, but there are only {len(sizes)}.")
-    shuffled = np.random.default_rng(seed).permutation(len(sizes))
-    fold_of_group, filled = np.empty(len(sizes), dtype=int), [0] * n_folds
-    for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")].tolist():
-        fold_of_group[group] = smallest = filled.index(min(filled))
-        filled[smallest] += sizes[group]
-    fold = fold_of_group[groups]
-    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(n_folds)]

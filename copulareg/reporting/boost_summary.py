@@ -11,8 +11,9 @@ from copulareg.fitted.steps import components_of, leading_steps
 from copulareg.inference.effects.findings import Effects, effects_of
 from copulareg.inference.partial_copulas.adjustment import MOST_ROWS
 from copulareg.inference.partial_copulas.findings import partial_copulas_of
+from copulareg.reporting.coefficients import constraint_notes, linear_terms
 from copulareg.reporting.compact_summary import summarise_compact
-from copulareg.reporting.heading import data_facts, data_notes, fit_facts, named_list
+from copulareg.reporting.heading import balance_facts, data_facts, data_notes, fit_facts, named_list
 from copulareg.reporting.labels import Names, copula_name, number, percent, shorten
 from copulareg.reporting.summary import WIDTH, Facts, Summary, facts_table
 from copulareg.reporting.table import Table
@@ -41,8 +42,11 @@ def summarise(state: BoostState) -> Summary:
     """Return the fit, the effects, the partial copulas, the leading steps and notes."""
     if state.fit.compaction is not None:
         return summarise_compact(state, state.fit.compaction)
-    head = facts_table("Copula Boosting Results", _model(state), fit_facts(state))
-    notes, steps = data_notes(state), _steps(state)
+    head = facts_table(
+        "Copula Boosting Results", _model(state), [*fit_facts(state), *balance_facts(state)]
+    )
+    notes, steps = [*data_notes(state), *constraint_notes(state)], _steps(state)
+    linear = linear_terms(state)
     if not effects_of.is_available(state):
         notes.append(
             "The model was saved in format 1, which has no effects or partial copulas: fit it "
@@ -54,7 +58,7 @@ def summarise(state: BoostState) -> Summary:
     while True:
         text = [*notes, *effects.note(sizes[0]), *on_effects, *copulas.note(sizes[1]), *on_copulas]
         text += [_LAST_WORDS] if steps else []
-        tables = [head, *effects.table(sizes[0]), *copulas.table(sizes[1]), *steps]
+        tables = [head, *linear, *effects.table(sizes[0]), *copulas.table(sizes[1]), *steps]
         height = 1 + sum(len(table) + 2 for table in tables)  # with the title and the rules
         height += len(textwrap.wrap(" ".join(text), WIDTH))
         if height <= _SCREEN or max(sizes) <= _FEWEST_ROWS:
@@ -98,10 +102,7 @@ def _effects(state: BoostState) -> tuple[_Part, list[str]]:
         notes += named_list("Not used", list(table.index[is_main & ~shown]))
     rest = percent(table["share"][~is_main & ~shown].sum())
     if not tested and rows:
-        notes.append(
-            f"Interactions hold {rest}. No effect is tested, as {_why_untested(state)}: fit with "
-            "cross-validation for that."
-        )
+        notes.append(f"Interactions hold {rest}. No effect is tested, as {_why_untested(state)}.")
     elif len(effects.axes) > 1 and state.n_components:
         some = shown[~is_main].any()
         notes.append(
@@ -114,11 +115,13 @@ def _effects(state: BoostState) -> tuple[_Part, list[str]]:
 
 def _why_untested(state: BoostState) -> str:
     controls = state.fit.controls
+    if state.coefficients and len(state.fit.constraints.linear) == len(state.design.columns):
+        return "every term is linear"
     if controls.n_components is not None:
-        return "the size was given and no rows were held out"
+        return "the size was given and no rows were held out: fit with cross-validation for that"
     if controls.stopping == "ic":
-        return "the information criterion uses no held-out rows"
-    return "an earlier release kept no held-out models"
+        return "the information criterion uses no held-out rows: fit with cross-validation for that"
+    return "an earlier release kept no held-out models: fit with cross-validation for that"
 
 
 def _label(effects: Effects, name: str) -> str:

@@ -8,8 +8,9 @@ from copulareg.fitted.state import BoostState
 from copulareg.fitted.steps import components_of
 from copulareg.inference.effects.axes import sources_of
 from copulareg.inference.effects.findings import effects_of
+from copulareg.reporting.coefficients import constraint_notes, linear_terms
 from copulareg.reporting.edge_words import Told, single_level, tell_edges
-from copulareg.reporting.heading import data_facts, data_notes, fit_facts, named_list
+from copulareg.reporting.heading import balance_facts, data_facts, data_notes, fit_facts, named_list
 from copulareg.reporting.labels import Names, number
 from copulareg.reporting.summary import Facts, Summary, facts_table
 from copulareg.reporting.table import Table
@@ -51,8 +52,11 @@ def summarise_compact(state: BoostState, made: Compaction) -> Summary:
     ]
     head = facts_table("Compact Copula Model", _model(state, made), _fit(state, made))
     tables = [Table._of(headers, rows, align) for headers, align, rows in parts if rows]
-    notes = [*data_notes(state), *_verdict(state, made), *_doubts(state)]
-    return Summary([head, *tables], [" ".join(own) for own in (notes, _key(state, made)) if own])
+    notes = [*data_notes(state), *constraint_notes(state), *_verdict(state, made), *_doubts(state)]
+    return Summary(
+        [head, *linear_terms(state), *tables],
+        [" ".join(own) for own in (notes, _key(state, made)) if own],
+    )
 
 
 def _model(state: BoostState, made: Compaction) -> Facts:
@@ -62,7 +66,7 @@ def _model(state: BoostState, made: Compaction) -> Facts:
         ("No. Vines", str(len(ensemble))),
         ("No. Response Edges", str(sum(len(vine.edge_gains) for vine in made.vines))),
         ("No. Parameters", f"{state.fit.df[-1]:.0f}"),
-        ("Intercept", number(ensemble.start + ensemble.shifts.sum(), 5)),
+        ("Intercept", number(ensemble.intercept, 5)),
     ]
 
 
@@ -73,7 +77,7 @@ def _fit(state: BoostState, made: Compaction) -> Facts:
         (f"{source} Mean Deviance", number(made.deviance)),
         ("Same for the Full Model", number(made.full_deviance)),
     ]
-    return [*compared, *facts][:8]
+    return [*[*compared, *facts][:8], *balance_facts(state)]
 
 
 def _vine(component: Component, record: VineRecord) -> list[str]:

@@ -18,6 +18,12 @@ def data_facts(state: BoostState) -> Facts:
     ]
 
 
+def balance_facts(state: BoostState) -> Facts:
+    """Return the actual total over the expected one, where that is known."""
+    balance = measures_of(state).balance
+    return [] if balance is None else [("Actual / Expected", f"{balance:.4f}")]
+
+
 def fit_facts(state: BoostState) -> Facts:
     """Return the measures of fit, the cross-validated ones first."""
     known, information = measures_of(state), criteria(state)
@@ -61,6 +67,6 @@ def data_notes(state: BoostState) -> list[str]:
         sentences.append(f"Rows dropped for missing values: {n_dropped}.")
     if state.fit.capped:
         sentences.append("The fit was still improving at max_components.")
-    if not state.n_components:
+    if not state.n_components and state.coefficients is None:
         sentences.append("The model has no components: it is the intercept alone.")
     return sentences

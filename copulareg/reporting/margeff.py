@@ -16,7 +16,7 @@ _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eyd
 class MarginalEffects:
     """Average slopes and contrasts, as ``get_margeff`` returns them.
 
-    Standard errors and intervals come from bootstrap refits, which run when first needed.
+    With ``by=``, the index has a second level: the groups, and each later one less the first.
 
     Attributes
     ----------
@@ -28,75 +28,103 @@ class MarginalEffects:
     """
 
     def __init__(self, effects: AverageEffects) -> None:
-        self._effects, self._labels = effects, list(map(_label, effects.moves))
-        self._facts = [
-            ("Dep. Variable", effects.response_name),
-            ("Method", effects.method),
-            ("At", effects.at),
-        ]
-        self._facts += [(f"At {name}", value) for name, value in effects.atexog.items()]
-        index = pd.Index(list(map(str, self._labels)), name="variable")
-        self.margeff = pd.Series(effects.values, index, name=_HEADINGS[effects.method])
-        ratio = effects.loss.ratio_name
-        self.ratios = pd.Series(_exp(effects.on_link), index, name=ratio) if ratio else None
+        self._effects, question = effects, effects.question
+        names = list(map(_label, effects.moves))
+        index = pd.Index(list(map(str, names)), name="variable")
+        self._labels = [[name] for name in names]
+        if question.by is not None:
+            by = question.by if isinstance(question.by, str) else "group"
+            index = pd.MultiIndex.from_product(
+                [index, pd.Index(effects.groups, object)], names=["variable", by]
+            )
+            self._labels = [[name, str(group)] for name in names for group in effects.groups]
+        self.margeff = pd.Series(
+            effects.values[:, 0], index, name=_HEADINGS[question.method], copy=True
+        )
+        ratio = effects.ratio_name
+        self.ratios = pd.Series(_exp(effects.values[:, 1]), index, name=ratio) if ratio else None
 
     @property
     def margeff_se(self) -> pd.Series:
-        """The bootstrap standard errors."""
-        return pd.Series(self._effects.errors[0], self.margeff.index, name="Std. Err.")
+        """The standard errors."""
+        return pd.Series(
+            self._effects.known_errors()[:, 0], self.margeff.index, name="Std. Err.", copy=True
+        )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return intervals at the level ``1 - alpha``, in the columns lower and upper."""
         lower, upper = self._effects.limits(alpha)
-        return pd.DataFrame({"lower": lower, "upper": upper}, self.margeff.index)
+        return pd.DataFrame({"lower": lower[:, 0], "upper": upper[:, 0]}, self.margeff.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the effects with standard errors and intervals, and any ratios with theirs."""
-        frame = self.margeff.to_frame()
-        if self._effects.get_refits is not None:
-            limits = self.conf_int(alpha)
+        """Return the effects with standard errors and intervals, and any ratios with theirs.
+
+        Corrected effects are followed by "Model's Own" and "Model's Own Ratio", which are those
+        of ``predict``.
+        """
+        frame, effects = self.margeff.to_frame(), self._effects
+        if effects.errors is not None:
+            lower, upper = effects.limits(alpha)
             frame["Std. Err."] = self.margeff_se
-            frame["Conf. Int. Low"], frame["Conf. Int. Hi."] = limits["lower"], limits["upper"]
+            frame["Conf. Int. Low"], frame["Conf. Int. Hi."] = lower[:, 0], upper[:, 0]
         if self.ratios is not None:
             frame[self.ratios.name] = self.ratios
-            if self._effects.get_refits is not None:
-                ends = self._effects.limits(alpha, on_link=True)
-                frame["Ratio Low"], frame["Ratio Hi."] = map(_exp, ends)
+            if effects.errors is not None:
+                frame["Ratio Low"], frame["Ratio Hi."] = _exp(lower[:, 1]), _exp(upper[:, 1])
+        if effects.corrected is not None and effects.predicted is not None:
+            frame["Model's Own"] = effects.predicted[:, 0]
+            if self.ratios is not None:
+                frame["Model's Own Ratio"] = _exp(effects.predicted[:, 1])
         return frame
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return `summary_frame` as a summary, with ``as_text``, ``as_latex`` and so on."""
-        frame = self.summary_frame(alpha)
-        if self._effects.get_refits is None:
-            blocks = [frame.iloc[:, :1], frame.iloc[:, 1:]]
-            method = [("Shrinkage", "not corrected")]
-        else:
-            lower, upper = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
-            headings = {"Conf. Int. Low": lower, "Ratio Low": lower, "Std. Err.": "std err"}
-            frame = frame.rename(columns=headings | {"Conf. Int. Hi.": upper, "Ratio Hi.": upper})
-            blocks = [frame.iloc[:, :4], frame.iloc[:, 4:]]
-            method = [
-                ("Shrinkage", "corrected"),
-                ("Bootstrap refits", str(len(self._effects.refits))),
-            ]
-            if (groups := self._effects.refits.resampler.groups) is not None:
-                method.append(("Groups resampled", str(groups.max() + 1)))
-        tables = [self._table(blocks[0])]
+        frame, effects, question = self.summary_frame(alpha), self._effects, self._effects.question
+        of_ratios = frame.columns.str.contains("Ratio")
+        lower, upper, own = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "model's own"
+        headings = {"Conf. Int. Low": lower, "Ratio Low": lower, "Std. Err.": "std err"}
+        headings |= {
+            "Conf. Int. Hi.": upper,
+            "Ratio Hi.": upper,
+            "Model's Own": own,
+            "Model's Own Ratio": own,
+        }
+        tables = [self._table(frame.loc[:, ~of_ratios].rename(columns=headings))]
         if self.ratios is not None:
-            tables.append(self._table(blocks[1].apply(_ratio_texts, axis=1)))
-        head = facts_table("Copula Boosting Marginal Effects", self._facts, method)
-        return Summary([head, *tables], ["A slope is per unit; [b vs a] compares two levels."])
+            ratios = frame.loc[:, of_ratios].apply(_ratio_texts, axis=1)
+            tables.append(self._table(ratios.rename(columns=headings)))
+        facts = [
+            ("Dep. Variable", effects.response_name),
+            ("Method", question.method),
+            ("At", question.at),
+        ]
+        facts += [(f"At {name}", value) for name, value in (question.atexog or {}).items()]
+        counts = {
+            "Bootstrap resamples": effects.n_resamples,
+            "Independent groups": effects.n_clusters,
+        }
+        method = [("Shrinkage", "not corrected" if effects.corrected is None else "corrected")]
+        method += [(name, str(count)) for name, count in counts.items() if count]
+        note = "A slope is per unit; [b vs a] compares two levels."
+        if "Model's Own" in frame:
+            note += (
+                " The first figure estimates the effect in the data. The model's own is what "
+                "predict() gives, which shrinkage pulls towards no effect."
+            )
+        return Summary(
+            [facts_table("Copula Boosting Marginal Effects", facts, method), *tables], [note]
+        )
 
     def _table(self, block: pd.DataFrame) -> Table:
         """Lay out some columns, with labels whose levels survive shortening."""
-        rows = [
-            [label, *row]
-            for label, row in zip(self._labels, block.to_numpy().tolist(), strict=True)
-        ]
-        return Table._of(["variable", *block.columns], rows, "l" + "r" * block.shape[1])
+        both = zip(self._labels, block.to_numpy().tolist(), strict=True)
+        names = list(self.margeff.index.names)
+        align = "l" * len(names) + "r" * block.shape[1]
+        return Table._of([*names, *block.columns], [[*label, *row] for label, row in both], align)
 
     def __repr__(self) -> str:
-        return Table(pd.concat([self.margeff, self.ratios], axis=1)).as_text()
+        frame = self.summary_frame()
+        return Table(frame.loc[:, ~frame.columns.str.contains("Err|Low|Hi")]).as_text()
 
 
 def _ratio_texts(ratios: pd.Series) -> pd.Series:

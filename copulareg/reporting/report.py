@@ -12,11 +12,12 @@ import pandas as pd
 
 from copulareg.fitted import steps
 from copulareg.fitted.measures import measures_of
+from copulareg.fitted.outcomes import Outcomes, lift
 from copulareg.fitted.state import BoostState
 from copulareg.inference.effects.axes import sources_of
 from copulareg.inference.effects.findings import effects_of
 from copulareg.inference.effects.lookup import worth_showing
-from copulareg.inference.margeff import AverageEffects
+from copulareg.inference.margeff import Question, average_effects
 from copulareg.inference.partial_copulas.findings import partial_copulas_of
 from copulareg.inference.population import UndefinedEffectError
 from copulareg.inference.refits import Refits
@@ -59,12 +60,13 @@ def write_report(
     state: BoostState,
     path: str | PathLike[str],
     title: str | None,
-    refits: Callable[[], Refits] | None,
+    intervals: bool,
+    refits: Refits | None,
     variables: Any,
 ) -> Path:
     """Write the page, and return its path. A model without its rows gets what needs none."""
     target = Path(path).expanduser()
-    if not target.parent.is_dir():  # say so before the refits, not after
+    if not target.parent.is_dir():  # say so before the work, not after
         raise FileNotFoundError(f"There is no folder {str(target.parent)!r} for the report.")
     design = state.design
     title = f"Copula boosting of {design.response_name}" if title is None else title
@@ -78,8 +80,8 @@ def write_report(
     if effects_of.is_available(state) or variables is not None:
         shown = worth_showing(state, variables)
         body += [*_effects(state, shown), *_partial_copulas(state, variables)]
-        if state.has_data and state.n_components:
-            body += _average_effects(state, None if variables is None else shown, refits)
+        if state.has_data and (state.n_components or state.coefficients):
+            body += _average_effects(state, None if variables is None else shown, intervals, refits)
     body += ["<h2>Fit</h2>", _table(measures_of(state).table()), _fit_plots(state)]
     if not state.has_data:
         body.append(
@@ -107,7 +109,9 @@ def _page(title: str, body: list[str]) -> str:
 def _fit_plots(state: BoostState) -> str:
     images = []
     if state.has_data:
-        images.append(_image("Calibration", diagnostics.calibration, state, None, None, None, 10))
+        outcomes = Outcomes.of(state, None, None, None, "raise", held_out=True)
+        table = lift(state, outcomes, measures_of(state).scale, 10)
+        images.append(_image("Calibration", diagnostics.calibration, state, table))
         images.append(_image("Residual Q-Q plot", diagnostics.qq, state))
     if state.fit.curve is not None:
         images.append(_image("Stopping curve", model.stopping, state))
@@ -164,7 +168,7 @@ def _partial_copulas(state: BoostState, variables: Any) -> list[str]:
 
 
 def _average_effects(
-    state: BoostState, asked: list[str] | None, refits: Callable[[], Refits] | None
+    state: BoostState, asked: list[str] | None, intervals: bool, refits: Refits | None
 ) -> list[str]:
     sources = {source.name: source for source in sources_of(state.design)}
     ranked = [sources[n] for n in asked or effects_of(state).table().index if n in sources]
@@ -177,16 +181,16 @@ def _average_effects(
         return []
     try:
         margeff = MarginalEffects(
-            AverageEffects(state, refits, "overall", "dydx", None, names, None)
+            average_effects(state, Question(variables=names), intervals, refits)
         )
     except UndefinedEffectError as error:
         return ["<h2>Average marginal effects</h2>", _note(str(error))]
     note = "These are the fitted model's own effects, which shrinkage pulls towards zero."
-    if refits is not None:
+    if intervals:
         note = (
-            "Unlike the curves, average effects are corrected for shrinkage. The 95% intervals "
-            f"come from {len(refits())} bootstrap refits; each holds for its own effect, not for "
-            "all at once."
+            "The first figure in a row is corrected for shrinkage, and has a 95% interval that "
+            "holds for it alone. The model's own is what the curves above show, and what predict() "
+            "gives."
         )
     if len(names) < len(ranked):
         note += " Large factors and the smallest effects are left out: name them in variables=."

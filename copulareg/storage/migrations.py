@@ -14,12 +14,15 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from copulareg._typing import Json
 from copulareg.boosting.fit import Fit
-from copulareg.inference.margeff import AverageEffects
-from copulareg.inference.refits import Refits
+from copulareg.inference.margeff import AverageEffects, Question
+from copulareg.inference.refits import Refits, student_df
 from copulareg.losses import GlmLoss, loss_to_dict
 from copulareg.losses.glm.stored import family_to_dict
+from copulareg.reporting.margeff import MarginalEffects
 from copulareg.sample import PER_ROW, Variables
 from copulareg.storage.document import FORMAT_VERSION
 
@@ -173,14 +176,26 @@ def _bootstrap_results(old: Json) -> Json:
 
 
 def _marginal_effects(old: Json) -> Json:
-    effects = object.__new__(AverageEffects)
-    vars(effects).update({name.removeprefix("_"): value for name, value in old.items()})
+    """Keep the figures as they were given; errors that were never asked for are lost."""
+    facts, moves, ratios = dict(old["_facts"]), old["_moves"], old["ratios"]
+    fixed = {name[3:]: value for name, value in old["_facts"][3:]}
+    question = Question(facts["At"], facts["Method"], fixed)
+    values = np.column_stack([old["margeff"], old["_on_link"]])
+    known = (
+        question,
+        facts["Dep. Variable"],
+        None if ratios is None else ratios.name,
+        moves,
+        ["all"],
+    )
+    if old["_get_refits"] is None:
+        return vars(MarginalEffects(AverageEffects(*known, values)))
     if "_errors" not in old:
-        vars(effects).pop("refits", None)
-    effects.values = old["margeff"].to_numpy()
-    labels = [move.label for move in old["_moves"]]
-    kept = {name: old[name] for name in ("margeff", "ratios", "_facts")}
-    return kept | {"_effects": effects, "_labels": labels}
+        return vars(MarginalEffects(AverageEffects(*known, None, values)))
+    size, groups = len(old["_refits"].fits), old["_refits"].resampler.groups
+    n_groups = None if groups is None else int(groups.max()) + 1
+    errors, df = np.column_stack(old["_errors"]), student_df(size, n_groups)
+    return vars(MarginalEffects(AverageEffects(*known, None, values, errors, df, size, n_groups)))
 
 
 # Where the modules and packages of 0.1.0 are now.
@@ -213,6 +228,8 @@ _NEW_ATTRIBUTES: dict[str, Callable[[Json], Json]] = {
 def _old_class(module: str, name: str) -> Any:
     if name == "Figures":
         return namedtuple("Figures", "llf llnull deviance null_deviance scale nobs n_dropped")
+    if name == "Corrected":
+        return namedtuple("Corrected", "average pointwise")
     if name.startswith("__"):
         raise AttributeError(name)
     found = getattr(import_module(module), _RENAMED.get(name, name))

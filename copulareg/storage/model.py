@@ -9,7 +9,7 @@ from copulareg.boosting.fit import Fit
 from copulareg.boosting.newton.ensemble import NewtonEnsemble
 from copulareg.design import Design
 from copulareg.exceptions import ModelFileError
-from copulareg.fitted.state import BoostState, Provenance, RegressionState
+from copulareg.fitted.state import BoostState, Coefficients, Provenance, RegressionState
 from copulareg.inference import FINDINGS
 from copulareg.losses import loss_from_dict, loss_to_dict
 from copulareg.storage.document import FilePath, read_document, write_document
@@ -27,9 +27,8 @@ def without_rows(state: S) -> S:
     for finding in FINDINGS if state.has_data else ():
         finding(state)
     fit = replace(state.fit, held_out=None, folds=())
-    return replace(
-        state, training=None, fit=fit, groups=None, validation=None, findings=dict(state.findings)
-    )
+    kept = {f.key: state.findings[f.key] for f in FINDINGS if f.key in state.findings}
+    return replace(state, training=None, fit=fit, groups=None, validation=None, findings=kept)
 
 
 def to_document(state: AnyState) -> Json:
@@ -43,6 +42,7 @@ def to_document(state: AnyState) -> Json:
         **model,
         "loss": loss_to_dict(state.loss),
         "family_was_chosen": state.family_was_chosen,
+        "coefficients": state.coefficients and vars(state.coefficients),
         "findings": {finding.key: finding.to_dict(finding(state)) for finding in known},
     }
 
@@ -68,7 +68,9 @@ def from_document(model: Json, functions: Mapping[str, Any], family: Any) -> Any
         raise ValueError("the margins are not those of the design's columns")
     stored = model["findings"]
     findings = {f.key: f.from_dict(stored[f.key]) for f in FINDINGS if f.key in stored}
-    return BoostState(design, None, fit, model["family_was_chosen"], findings=findings)
+    linear = Coefficients.from_dict(model["coefficients"]) if model.get("coefficients") else None
+    chosen = model["family_was_chosen"]
+    return BoostState(design, None, fit, chosen, findings=findings, coefficients=linear)
 
 
 def save(state: S, path: FilePath) -> None:

@@ -60,7 +60,9 @@ def results_from(contents: Json) -> tuple[Any, Refits | None]:
     state = replace(state, fit=fit, groups=stored["groups"], validation=validation)
     if (bootstrap := stored["bootstrap"]) is None:
         return state, None
-    resampler = Resampler(state.sample, bootstrap["groups"], bootstrap["seed"])
+    resampler = Resampler(
+        state.sample, bootstrap["groups"], bootstrap["seed"], bootstrap.get("by_trial", False)
+    )
     fits = [
         Fit.from_dict(one, loss_from_dict(loss, contents["family"]))
         for one, loss in bootstrap["fits"]
@@ -86,6 +88,7 @@ def _document(contents: Json) -> Json:
 def _bootstrap(refits: Refits) -> Json:
     return {
         "groups": refits.resampler.groups,
+        "by_trial": refits.resampler.by_trial,
         "seed": refits.resampler.seed,
         "fits": [(fit.to_dict(), loss_to_dict(fit.loss)) for fit in refits.fits],
     }

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from copulareg.boosting.compact.fit import compact
-from copulareg.boosting.constraints import MONOTONE_FORMS, Constraints, open_forms
+from copulareg.boosting.constraints import Constraints, open_forms
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.fit import extend, fit, refit
 from copulareg.losses import as_loss
@@ -103,7 +103,7 @@ def test_an_allowed_pure_product_is_still_found():
     sample = table()
     result = fitted(sample, interactions=[{2, 3, 4}])
     product = 2 * sample.x[:, 2:5].prod(axis=1)
-    assert frozenset({2, 3, 4}) in vines(result.truncate(30))
+    assert frozenset({2, 3, 4}) in vines(result.truncate(30, sample))
     assert np.polyfit(product, result.ensemble.predict(sample.x), 1)[0] > 0.8
 
 
@@ -136,7 +136,7 @@ def test_monotone_forms_leave_each_component_monotone():
         return np.minimum(steps.max(axis=(1, 2)), -steps.min(axis=(1, 2))).max()
 
     assert worst_reversal(fitted(sample)) > 0.01
-    assert worst_reversal(fitted(sample, forms={5: MONOTONE_FORMS})) < 1e-4
+    assert worst_reversal(fitted(sample, signs={5: 1})) < 1e-4
 
 
 def test_columns_are_bound_by_all_their_variables():
@@ -155,7 +155,7 @@ def test_folds_refits_and_extensions_keep_the_constraints(method):
     sample, constraints = table(n=200), Constraints(excluded=[6], interactions=[])
     controls = Controls(method=method, max_components=8)
     first = fit(sample, as_loss("gaussian"), controls, constraints=constraints, progress=False)
-    kept = pickle.loads(pickle.dumps(first.truncate(1)))
+    kept = pickle.loads(pickle.dumps(first.truncate(1, sample)))
     later = [extend(kept, sample, 4, progress=False), refit(kept, sample, seed=1)]
     for result in (first, *first.folds, *later):
         assert vines(result) <= {frozenset({j}) for j in range(6)}

@@ -44,10 +44,10 @@ class Search:
         codes, bins = bin_scores(
             margins.transform(x), np.ones(N), np.zeros(1, int), COPULA_FAMILIES, True
         )
-        terms = (g, w, g * t, w * t, w * t * t)
+        terms = (g, w, g * t, w * t, w * t * t, g * g)
         sums = np.float32([np.bincount(codes[0], term, len(bins.centres)) for term in terms])
         shared = [1 / w.sum(), 1 / (w @ t**2), g.sum() / w.sum(), g @ t / (w @ t**2)]
-        totals = Totals(*np.float32([*shared, EARLY.ridge, EARLY.varying_penalty]))
+        totals = Totals(*np.float32([*shared, EARLY.ridge, EARLY.varying_penalty, 0]))
         vine = np.zeros(1, MEMBER)
         self.found = compiled(bins, tuning.as_records(EARLY), totals, sums, forms, vine)
         vine["b"] = vine["varies"]

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from copulareg.boosting.newton.algebra import EQUATIONS
-from copulareg.boosting.newton.estimate import estimate_strengths, take_step
+from copulareg.boosting.newton.estimate import fit_coefficients, set_strengths, take_step
 from copulareg.boosting.newton.workspace import ALL_G, ALL_W, SPARE
 from copulareg.boosting.tuning import EARLY, as_records
 from copulareg.vines.normal_scores.record import MEMBER, NO_UPPER
@@ -18,7 +18,8 @@ CLAYTON = BASES.index(Shape("clayton"))
 
 @numba.njit
 def estimated(vine, slopes, tunings, vectors, features, equations):
-    estimate_strengths(vine, slopes, tunings[0], vectors, features, equations[0])
+    fit_coefficients(vine, tunings[0], vectors, features, equations[0])
+    set_strengths(vine, slopes, tunings[0], equations[0])
     return equations[0].penalty
 
 

@@ -41,7 +41,7 @@ def test_binned_gains_are_those_of_a_ridge_regression_on_the_rows():
     bins, w, t = rng.integers(0, 16, 500), rng.uniform(0.5, 1.5, 500), rng.uniform(-1, 1, 500)
     t -= np.average(t, weights=w)
     g, curve = rng.normal(size=500) + (bins > 10) * (0.5 + t), np.linspace(-1, 1, 16) ** 3
-    shared = [1 / w.sum(), 1 / (w @ t**2), g.sum() / w.sum(), g @ t / (w @ t**2), RIDGE, PENALTY]
+    shared = [1 / w.sum(), 1 / (w @ t**2), g.sum() / w.sum(), g @ t / (w @ t**2), RIDGE, PENALTY, 0]
     sums, gain, (cut_gain, below) = scores_of_one_column(
         bins.astype(np.uint16)[None],
         *np.float32([g, w, t]),

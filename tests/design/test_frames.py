@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from copulareg import CopulaBoost, exceptions
+from copulareg import CopulaBoost, CopulaRegression, exceptions
 from copulareg.exceptions import DataError
 
 FORMULA = "y ~ age + np.log(dose) + visits + smoker + site"

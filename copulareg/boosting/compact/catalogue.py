@@ -145,6 +145,7 @@ class Catalogue:
                 centres = np.array([np.bincount(code, row, n_bins) for row in both]) / counts
                 curves = _curves_of(j, *cuts[j], both[1], controls)
                 curves["form"] &= rule.forms[j]
+                curves["form"] *= (curves["shape"] <= GAUSSIAN) | (rule.signs[j] == 0)
                 records.append(curves)
                 values.append(evaluate(curves, centres[curves["standardised"].astype(int)]))
                 self.codes[j], firsts[j] = code, start + place * n_bins

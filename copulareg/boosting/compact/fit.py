@@ -19,6 +19,7 @@ from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.fit import Fit
 from copulareg.boosting.folds import Fold
+from copulareg.boosting.linear import LinearPart, as_offset
 from copulareg.boosting.pieces import in_pieces
 from copulareg.losses import Loss
 from copulareg.sample import Sample
@@ -43,14 +44,33 @@ def compact(
     validation: Sample | None = None,
 ) -> Fit:
     """Return the compact model. A fit without folds or `validation` rows gets `cv` folds."""
+    linear = fitted.ensemble.linear
+    held_out = validation and as_offset(linear, validation)
+    small = _compact(_with_linear(fitted, None), as_offset(linear, sample), n_vines, cv, held_out)
+    return _whole_again(small, fitted, sample)
+
+
+def _with_linear(fitted: Fit, linear: LinearPart | None) -> Fit:
+    folds = tuple(replace(f, ensemble=replace(f.ensemble, linear=linear)) for f in fitted.folds)
+    return replace(fitted, ensemble=replace(fitted.ensemble, linear=linear), folds=folds)
+
+
+def _whole_again(small: Fit, full: Fit, sample: Sample) -> Fit:
+    """Give a compact model the full one's linear terms, which were an offset to it, and balance."""
+    linear = full.ensemble.linear
+    small, n_linear = _with_linear(small, linear), len(linear.coefficients) if linear else 0
+    ensemble = boosting.finished(small.ensemble, sample, small.loss, small.controls)
+    return replace(small, ensemble=ensemble, df=small.df + n_linear)
+
+
+def _compact(
+    fitted: Fit, sample: Sample, n_vines: int | None, cv: int, validation: Sample | None
+) -> Fit:
     loss, (pieces, origin) = fitted.loss, in_pieces(sample, fitted.loss.is_binomial)
     folds = fitted.folds
     if validation is None and not folds:
         splits = boosting.splits_of(cv, pieces, origin, loss, fitted.controls.seed)
-        refits = (
-            boosting.refit(fitted, pieces.take(train), fitted.controls.seed) for train, _ in splits
-        )
-        folds = tuple(Fold(*split, one.ensemble) for split, one in zip(splits, refits, strict=True))
+        folds = boosting.refitted_folds(fitted, pieces, splits)
     room, limits, main = _open(fitted, pieces, n_vines, folds)
     if validation is not None:
         exams = [_Exam(main, fitted.ensemble, validation)]
@@ -87,13 +107,11 @@ def refit(fitted: Fit, sample: Sample, seed: int) -> Fit:
     """Fit other rows as a fit was made, at its size: for a compact one, both of its stages."""
     if (made := fitted.compaction) is None:
         return boosting.refit(fitted, sample, seed)
-    controls = replace(made.source, seed=seed)
-    full = boosting.fit(
-        sample, fitted.loss, controls, constraints=fitted.constraints, progress=False
-    )
+    full = boosting.fit_like(fitted, sample, replace(made.source, seed=seed))
+    vines, rows = _with_linear(full, None), as_offset(full.ensemble.linear, sample)
     given = made.n_vines if made.size is None else None
-    room, _, student = _open(full, in_pieces(sample, full.loss.is_binomial)[0], given)
-    return _finish(full, sample, room, student, made.n_vines, made.size)
+    room, _, student = _open(vines, in_pieces(rows, full.loss.is_binomial)[0], given)
+    return _whole_again(_finish(vines, rows, room, student, made.n_vines, made.size), full, sample)
 
 
 def _scale(fitted: Fit, pieces: Sample) -> float:
@@ -139,6 +157,7 @@ def _finish(
         copulas=source.copulas,
         margins=source.margins,
         seed=source.seed,
+        balance=source.balance,
     )
     df = 1.0 + np.cumsum([0, *counts])
     return Fit(

@@ -17,6 +17,7 @@ class Limits:
 
     def __init__(self, rule: Rule, n_covariates: int, n_vines: int, fewest: bool) -> None:
         self.rule, self.n_covariates, self.n_vines = rule, n_covariates, n_vines
+        self._monotone = set(np.flatnonzero(rule.signs).tolist())
         self.fewest, self.forms = fewest, cache(self._forms)
 
     def _forms(self, columns: tuple[int, ...]) -> int:
@@ -29,6 +30,9 @@ class Limits:
         if len(vine) > self.n_covariates:
             return False
         columns = tuple([part.column for part in vine])
+        # At full strength, other edges could bend a monotone one back on itself.
+        if len(vine) > 1 and not self._monotone.isdisjoint(columns):
+            return False
         return all(
             self.forms(columns[: k + 1]) & (MAY_VARY if vine[k].varies else ~0)
             for k in range(1, len(vine))

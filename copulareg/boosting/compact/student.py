@@ -51,6 +51,10 @@ class Student:
                 for number, (vine, record) in enumerate(zip(joint.vines, records, strict=True))
                 for place, (part, gain) in enumerate(zip(vine.plan, record.edge_gains, strict=True))
             ]
+            worths = [
+                (-np.inf if self._goes_the_wrong_way(joint.vines[m].members[k]) else worth, m, k)
+                for worth, m, k in worths
+            ]
             idle = sorted(one for one in worths if one[0] <= 0)
             if not idle:
                 return joint, records, tidied([vine.plan for vine in joint.vines])
@@ -60,6 +64,9 @@ class Student:
             for number, place in {n: k for _, n, k in reversed(going)}.items():
                 plans[number] = without(plans[number], place)
             chains = tidied(plans)
+
+    def _goes_the_wrong_way(self, member: Any) -> bool:
+        return bool(self._limits.rule.signs[member["column"]] * member["a"] < 0)
 
     def _estimate(self, chains: Sequence[Chain]) -> tuple[Joint, Packer]:
         sketch = Sketch(self._terms, chains)

@@ -44,6 +44,7 @@ EQUATIONS = np.dtype(
         ("ridges", np.float64, _MOST),  # the curvature of their prior,
         ("pulls", np.float64, _MOST),  # its slope against the gradient,
         ("means", np.float64, MAX_MEMBERS),  # and the mean of the curve over the levels
+        ("spans", np.float64, (MAX_MEMBERS, 2)),  # the range of each curve
         ("spread", np.float64),  # of S
         ("penalty", np.float64),  # all the ridges, and all the pulls, for the conditional mean
         ("pull", np.float64),

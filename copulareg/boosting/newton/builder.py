@@ -7,8 +7,9 @@ import numpy as np
 from copulareg._jit import sum_kernel, sum_part
 from copulareg._typing import Array
 from copulareg.boosting.newton.algebra import ONES
-from copulareg.boosting.newton.estimate import estimate_strengths, take_step
+from copulareg.boosting.newton.estimate import fit_coefficients, set_strengths, take_step
 from copulareg.boosting.newton.factor_edges import hold_levels
+from copulareg.boosting.newton.monotone import keep_monotone
 from copulareg.boosting.newton.problem import Covariates
 from copulareg.boosting.newton.sampling import draw
 from copulareg.boosting.newton.search import choose_edges
@@ -120,7 +121,9 @@ def add_components(
             draw(x, tuning, in_noise, len(vine), memory, space)
             stage.size = choose_edges(x, maps.curves, tuning, space, memory, vine, batch.pool)
             vine, rate = vine[: stage.size], 0.0 if in_noise else stage.rate
-            estimate_strengths(vine, maps.slopes, tuning, space.vectors, space.features, equations)
+            fit_coefficients(vine, tuning, space.vectors, space.features, equations)
+            keep_monotone(x, maps.curves, batch.pool, vine, equations)
+            set_strengths(vine, maps.slopes, tuning, equations)
             # A trial in noise moves no row, so it needs the window's only.
             first, last = (start, start + len(space.gradient)) if in_noise else (0, len(values))
             vine_mean(vine, maps, batch.pool, x.scores, first, space.scratch, values[first:last])

@@ -12,20 +12,28 @@ from numpy import uint64 as u64
 
 from copulareg._jit import inline_part, sum_part
 from copulareg._typing import Array
-from copulareg.boosting.constraints import MAY_BAND, MAY_JOIN, MAY_THRESHOLD, MAY_VARY
+from copulareg.boosting.constraints import (
+    MAY_BAND,
+    MAY_FALL,
+    MAY_JOIN,
+    MAY_RISE,
+    MAY_THRESHOLD,
+    MAY_VARY,
+)
 from copulareg.boosting.newton.binning import NEVER, SIMPLEST, Bins
 from copulareg.boosting.newton.histogram import GT, WT, WTT, G, W
 from copulareg.boosting.tuning import (
     BAND_ENDS,
     BAND_WIDTHS,
     CLEAR_LEAD,
+    MONOTONE_MARGIN,
     RESOLVED_WIDTH,
     SHARPEST_WIDTH,
     THRESHOLD_SHIFTS,
     THRESHOLD_WIDTHS,
     WIDTHS_PER_GAP,
 )
-from copulareg.vines.normal_scores.evaluate import class_curve
+from copulareg.vines.normal_scores.evaluate import class_curve, clip
 from copulareg.vines.normal_scores.record import NO_UPPER
 from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
 
@@ -45,14 +53,22 @@ class Totals(NamedTuple):
     slope: Any
     ridge: Any
     varying_penalty: Any
+    sign: Any  # that a covariate's own coefficient must have, if not zero
 
 
 @inline_part
 def _within(totals: Totals, forms: int) -> Totals:
-    """Put a varying edge out of reach, unless `forms` allows one."""
+    """Put a varying edge out of reach, unless `forms` allows one, and note their direction."""
     penalty = totals.varying_penalty if forms & MAY_VARY else f32(NEVER)
+    sign = f32(forms & MAY_FALL == 0) - f32(forms & MAY_RISE == 0)
     return Totals(
-        totals.inverse_w, totals.inverse_wtt, totals.intercept, totals.slope, totals.ridge, penalty
+        totals.inverse_w,
+        totals.inverse_wtt,
+        totals.intercept,
+        totals.slope,
+        totals.ridge,
+        penalty,
+        sign,
     )
 
 
@@ -68,8 +84,12 @@ def _gain(
     r2 = gt - wt * totals.intercept - wtt * totals.slope
     inverse = f32(1) / (max(s11, f32(0)) + totals.ridge)
     r2 -= s12 * r1 * inverse
-    varying = r2 * r2 / (max(s22 - s12 * s12 * inverse, f32(0)) + totals.ridge)
-    constant = r1 * r1 * inverse
+    s22 = max(s22 - s12 * s12 * inverse, f32(0)) + totals.ridge
+    b = r2 / s22
+    if totals.sign:  # a has that sign, and b cannot outweigh it
+        r1 = max(totals.sign * r1, f32(0))
+        b = clip(b, f32(MONOTONE_MARGIN) * r1 * inverse)
+    constant, varying = r1 * r1 * inverse, b * (r2 + r2 - b * s22)
     return constant, max(varying - totals.varying_penalty - f32(CLEAR_LEAD) * constant, f32(0))
 
 
@@ -192,7 +212,7 @@ def best_candidate(
     best, totals = -NEVER, _within(totals, forms)
     for row in range(len(bins.offers) if size > 2 else 1):
         offer = bins.offers[row]
-        if not offer.form & forms:
+        if not offer.form & forms or (totals.sign and offer.shape != GAUSSIAN):
             continue
         gain, varies = curve_gain(totals, sums, bins.curves, row, first, last)
         if offer.standardised:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from copulareg._typing import Array, Json
-from copulareg.boosting.ensemble import Ensemble, start_from
+from copulareg.boosting.ensemble import Ensemble
 from copulareg.margins.description import VineMargin
 from copulareg.margins.scores import ScoreMargins
 from copulareg.vines.edge import Edge
@@ -155,8 +155,7 @@ class NewtonEnsemble(Ensemble):
     def to_dict(self) -> Json:
         """Return the model as plain values."""
         packed = self.components
-        return {
-            "start": self.start,
+        return super().to_dict() | {
             "n_covariates": packed.members.shape[1],
             "margins": packed.margins.to_dict(),
             "components": [
@@ -183,7 +182,7 @@ class NewtonEnsemble(Ensemble):
             np.array([component[key] for component in components], dtype=float)
             for key in ("weight", "shift")
         )
-        return cls(
-            start_from(stored["start"]),
+        return cls.from_parts(
+            stored,
             PackedComponents(margins, pool.array(), members, sizes, weights, shifts),
         )

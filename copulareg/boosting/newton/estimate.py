@@ -30,25 +30,31 @@ from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
 
 
 @sum_part
-def estimate_strengths(
-    vine: Array, slopes: Array, tuning: Any, vectors: Array, features: Array, equations: Any
+def fit_coefficients(
+    vine: Array, tuning: Any, vectors: Array, features: Array, equations: Any
 ) -> None:
-    """Set each member's a and b by ridge regression on all the window's rows.
+    """Solve for the coefficients of the features, by ridge regression on all the window's rows."""
+    size, system, doubts = n_features(len(vine)), equations.system, equations.doubts
+    g, w, equations.spread = vectors[ALL_G], vectors[ALL_W], 1.0
+    normal_equations(vine, 0, features, g, w, tuning.ridge, 1.0, vectors[SPARE], equations)
+    solve(equations, size)
+    # A second pass shrinks a coefficient with statistic z by about z^2 / (z^2 + doubt).
+    for i in range(ONES + 1, size):
+        doubts[i] = tuning.doubt / (equations.solution[i] ** 2 + 1e-12)
+        system[i, i] += doubts[i]
+    solve(equations, size)
+
+
+@sum_part
+def set_strengths(vine: Array, slopes: Array, tuning: Any, equations: Any) -> None:
+    """Turn the coefficients into each member's a and b.
 
     S has the standard deviation of the working response, or a larger one where an edge would
     otherwise be too strong for its conditional mean to follow its curve. The equations keep that
     spread, and the penalty and pull on the vine's conditional mean.
     """
-    size, spread = n_features(len(vine)), 1.0
-    system, step, doubts = equations.system, equations.solution, equations.doubts
-    g, w, to_strength = vectors[ALL_G], vectors[ALL_W], equations.to_strength
-    normal_equations(vine, 0, features, g, w, tuning.ridge, 1.0, vectors[SPARE], equations)
-    solve(equations, size)
-    # A second pass shrinks a coefficient with statistic z by about z^2 / (z^2 + doubt).
-    for i in range(ONES + 1, size):
-        doubts[i] = tuning.doubt / (step[i] ** 2 + 1e-12)
-        system[i, i] += doubts[i]
-    solve(equations, size)
+    size, spread, step = n_features(len(vine)), equations.spread, equations.solution
+    doubts, to_strength = equations.doubts, equations.to_strength
     penalty = pull = 0.0
     for i in range(ONES + 1, size):
         penalty += (tuning.ridge + equations.ridges[i] + doubts[i]) * step[i] ** 2

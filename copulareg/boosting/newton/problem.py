@@ -22,12 +22,15 @@ class Covariates(NamedTuple):
     ----------
     scores, codes : ndarray
         The normal scores, of shape (2p, n), and their bins, of shape (p, n).
+    ends : ndarray of shape (2p, 2)
+        The least and the greatest of each row of scores.
     continuous : ndarray of bool
     """
 
     scores: Array
     codes: Array
     bins: Bins
+    ends: Array
     continuous: Array
     n_training: int
     rule: Rule
@@ -76,7 +79,8 @@ class NewtonProblem:
             controls.copulas or (),
             controls.margins == "auto",
         )
-        x = Covariates(scores, codes, bins, margins.continuous, n_training, rule)
+        ends = np.column_stack([scores.min(axis=1), scores.max(axis=1)])
+        x = Covariates(scores, codes, bins, ends, margins.continuous, n_training, rule)
         places, unit = np.argsort(order), loss.link_unit(shuffled.take(np.arange(n_training)))
         return cls(shuffled, loss, controls, places, margins, x, unit)
 

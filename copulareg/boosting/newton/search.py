@@ -77,6 +77,7 @@ def _totals(vectors: Array, ones: Array, tuning: Any) -> Totals:
         f32(dot(g, t) * inverse_wtt),
         f32(tuning.ridge),
         f32(tuning.varying_penalty),
+        f32(0),
     )
 
 

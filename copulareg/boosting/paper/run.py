@@ -7,7 +7,7 @@ import numpy as np
 from copulareg._typing import Array, Json
 from copulareg.boosting.constraints import Rule
 from copulareg.boosting.controls import Controls
-from copulareg.boosting.ensemble import Ensemble, start_from
+from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.paper.component import PaperComponent
 from copulareg.boosting.paper.learner import PaperLearner
 from copulareg.boosting.run import STEP, Run
@@ -24,14 +24,12 @@ class PaperEnsemble(Ensemble):
 
     def to_dict(self) -> Json:
         """Return the model as plain values."""
-        return {"start": self.start, "components": [one.to_dict() for one in self.components]}
+        return super().to_dict() | {"components": [one.to_dict() for one in self.components]}
 
     @classmethod
     def from_dict(cls, stored: Json) -> "PaperEnsemble":
         """Rebuild the model from `to_dict`."""
-        return cls(
-            start_from(stored["start"]), tuple(map(PaperComponent.from_dict, stored["components"]))
-        )
+        return cls.from_parts(stored, tuple(map(PaperComponent.from_dict, stored["components"])))
 
 
 class PaperRun(Run):

@@ -5,6 +5,7 @@ from copulareg.exceptions import DataError
 MAX_LEVELS = 50_000
 MAX_STEPS = 1_000  # of a discrete margin, an ordered factor or a contrast
 MAX_COLUMNS = 10_000
+MAX_COEFFICIENTS = 500  # of linear terms
 MAX_CELLS = 1_000_000_000
 MAX_MAGNITUDE = 1e150  # the square must not overflow
 

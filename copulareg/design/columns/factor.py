@@ -29,13 +29,12 @@ from copulareg.design.reading.values import (
     positions_of,
 )
 from copulareg.exceptions import FormulaError
+from copulareg.sample import AVERAGE
 
 RANK = -1
 """The part of an ordered factor that is its level's position."""
 CODE = -2
 """The part of an unordered factor that is its level's position; gaps come after the levels."""
-AVERAGE = -1
-"""The value of that part for the average level."""
 
 
 class Reading(NamedTuple):

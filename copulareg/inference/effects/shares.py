@@ -3,7 +3,7 @@
 import numpy as np
 
 from copulareg._typing import Array
-from copulareg.inference.predictor import ridge_glm
+from copulareg.boosting.working_glm import ridge_glm
 from copulareg.losses import Loss
 from copulareg.sample import Sample
 

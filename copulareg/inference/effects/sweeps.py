@@ -47,6 +47,7 @@ class Sweeper:
         covariates = [ensemble.covariates() for ensemble in ensembles]
         distinct = {frozenset(row) for own in covariates for row in own.tolist()}
         sets = [{v for j in columns if j >= 0 for v in self._owners[j]} for columns in distinct]
+        sets += [set(self._owners[j]) for j in self._state.fit.constraints.linear]
         sweeps = [[np.zeros((len(axis.mass), _ANCHORS)) for axis in self._axes] for _ in ensembles]
         size = max(_BATCH_CELLS // (_ANCHORS * max(len(self._owners), 1)), 1)
         for team in _teams(sets):
@@ -59,10 +60,13 @@ class Sweeper:
                 nodes = np.arange(start, min(start + size, n_nodes))
                 x = self._design(team, nodes)
                 for ensemble, own, found in zip(ensembles, groups, sweeps, strict=True):
-                    values = ensemble.grouped(x, own, len(team)).reshape(len(nodes), _ANCHORS, -1)
+                    values = ensemble.grouped(x, own, len(team))
                     for k, variable in enumerate(team):
+                        values[:, k] += ensemble.linear_values(
+                            x, np.array(self._sources[variable].columns)
+                        )
                         part = found[variable][start : start + size]
-                        part[:] = values[: len(part), :, k]
+                        part[:] = values[:, k].reshape(len(nodes), _ANCHORS)[: len(part)]
         return sweeps
 
     def _design(self, team: list[int], nodes: Array) -> Array:

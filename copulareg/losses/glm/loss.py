@@ -59,6 +59,13 @@ class GlmLoss(RowLoss):
         self._eta_range = self._valid_linear_range()
 
     @property
+    def is_canonical(self) -> bool:  # type: ignore[override]
+        means = np.array([0.2, 0.5, 0.7])
+        with np.errstate(all="ignore"):
+            product = self.family.link.deriv(means) * self.variance(means)
+        return bool(np.allclose(product, product[0]))
+
+    @property
     def family(self) -> Any:
         return self._family
 

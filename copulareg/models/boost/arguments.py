@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from copulareg.boosting.constraints import Constraints
 from copulareg.boosting.controls import Controls
 
 DEFAULT_FOLDS = 5
@@ -37,3 +38,17 @@ def check_nothing_is_ignored(controls: Controls, cv: Any, groups: Any, validatio
         refuse(("validation",), 'stopping="ic" uses no held-out rows.')
     if controls.stopping == "validation" and validation is None:
         raise ValueError('stopping="validation" needs the rows to validate on, in validation=.')
+
+
+def check_constraints_can_hold(
+    controls: Controls, constraints: Constraints, n_columns: int
+) -> None:
+    """Refuse settings under which the model's constraints could not be kept."""
+    if constraints.signs and controls.method == "paper":
+        raise ValueError('monotone= needs method="newton": the paper\'s vines have no direction.')
+    if constraints.signs and "gaussian" not in (controls.copulas or ("gaussian",)):
+        raise ValueError('monotone= needs "gaussian" among the copulas.')
+    if controls.n_components and n_columns and len(constraints.linear) == n_columns:
+        raise ValueError(
+            "n_components would be ignored: every term is linear, so there are no vines."
+        )

@@ -13,7 +13,7 @@ from copulareg._typing import Array, Json
 from copulareg.fitted import steps
 from copulareg.fitted.state import BoostState
 from copulareg.inference.dependence import partial_dependence
-from copulareg.inference.margeff import AverageEffects
+from copulareg.inference.margeff import Question, average_effects
 from copulareg.inference.prediction import PredictionResults, Request
 from copulareg.inference.refits import Refits, check_alpha
 from copulareg.reporting.margeff import MarginalEffects
@@ -44,11 +44,11 @@ class BootstrapResults(Pickled):
         *,
         variables: str | Sequence[str] | None = None,
         reference: Mapping[str, Any] | None = None,
+        by: Any = None,
     ) -> MarginalEffects:
-        """Return `CopulaBoostResults.get_margeff`, with intervals from these refits."""
-        return MarginalEffects(
-            AverageEffects(self._state, self._get_refits, at, method, atexog, variables, reference)
-        )
+        """Return `CopulaBoostResults.get_margeff`, with intervals from these resamples."""
+        question = Question(at, method, atexog, variables, reference, by)
+        return MarginalEffects(average_effects(self._state, question, True, self._refits))
 
     @checked_keywords
     def partial_dependence(
@@ -57,9 +57,11 @@ class BootstrapResults(Pickled):
         which: str = "mean",
         grid: Any = None,
         alpha: float = 0.05,
+        *,
+        exposure: float | None = None,
     ) -> pd.DataFrame:
         """Return `CopulaBoostResults.partial_dependence` with pointwise ci_lower and ci_upper."""
-        return partial_dependence(self._state, term, which, grid, self._get_refits, alpha)
+        return partial_dependence(self._state, term, which, grid, self._get_refits, alpha, exposure)
 
     @checked_keywords
     def get_prediction(
@@ -104,6 +106,6 @@ class BootstrapResults(Pickled):
         refits, terms = self._refits, list(dict.fromkeys(self._state.design.terms))
         rows = []
         for number, fit in enumerate(refits.fits):
-            sample = refits.resampler.weighted(refits.frequencies(number))
+            sample = refits.resampler.drawn_rows(number)
             rows.append(steps.importance(self._state.with_fit(fit, sample)).loc[terms].to_numpy())
         return np.array(rows)

@@ -1,25 +1,38 @@
 """Boosting with D-vine copula components."""
 
+from collections.abc import Iterator, KeysView
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from copulareg._keywords import checked_keywords
 from copulareg._pickled import Pickled
 from copulareg._typing import Json
 from copulareg.boosting import fit as boosting
 from copulareg.boosting.controls import Controls
+from copulareg.boosting.linear import LinearPart
 from copulareg.design import Source, TrainingData, prepare
 from copulareg.design.indicators import indicator_columns, with_indicators
 from copulareg.design.new_rows import validation_data
+from copulareg.design.regressors import regressors_of
 from copulareg.exceptions import ConvergenceWarning, DataError, warn
 from copulareg.fitted.state import BoostState
+from copulareg.inference.targeted.coefficients import fit_with_linear_terms
 from copulareg.losses import as_loss
-from copulareg.models.boost.arguments import DEFAULT_FOLDS, check_nothing_is_ignored
+from copulareg.models.boost.arguments import (
+    DEFAULT_FOLDS,
+    check_constraints_can_hold,
+    check_nothing_is_ignored,
+)
+from copulareg.models.boost.knowledge import constraints_of
 from copulareg.models.boost.results import CopulaBoostResults
 from copulareg.models.folds import read_cv
 from copulareg.storage import pickles
+
+_LAZY = (Iterator, KeysView, pd.Index)
 
 
 class CopulaBoost(Pickled):
@@ -52,6 +65,13 @@ class CopulaBoost(Pickled):
         and learns from their being missing.
     subset : array-like or column name, optional
         The rows to use, as booleans or index labels.
+    linear : list of str, optional
+        Terms that enter linearly, unpenalised and in no vine. Each gets a coefficient with a
+        p-value, adjusted flexibly for the other covariates.
+    monotone : dict, optional
+        1 or -1 by variable, if the model must rise or fall with it, whatever the others are.
+    interactions : list of (tuple of str), optional
+        The sets of variables that alone may share a vine; an empty list gives an additive model.
 
     Attributes
     ----------
@@ -60,6 +80,7 @@ class CopulaBoost(Pickled):
     """
 
     _IN_CONTENTS = ("_design", "_data", "family", "_family_was_chosen")
+    _knowledge: tuple[Any, ...] = (None, None, None)
 
     @checked_keywords
     def __init__(
@@ -76,10 +97,15 @@ class CopulaBoost(Pickled):
         var_weights: Any = None,
         missing: str = "drop",
         subset: Any = None,
+        *,
+        linear: Any = None,
+        monotone: Any = None,
+        interactions: Any = None,
     ) -> None:
         roles = _roles(offset, exposure, freq_weights, var_weights)
         source = Source.from_arrays(endog, exog, [*roles.values(), subset])
         self._build(source, family, discrete, continuous, margins, roles, missing, subset)
+        self._learn(linear, monotone, interactions)
 
     @classmethod
     @checked_keywords
@@ -97,6 +123,10 @@ class CopulaBoost(Pickled):
         var_weights: Any = None,
         missing: str = "drop",
         subset: Any = None,
+        *,
+        linear: Any = None,
+        monotone: Any = None,
+        interactions: Any = None,
     ) -> Self:
         """Build the model from a formula. The other arguments are those of the class.
 
@@ -113,6 +143,7 @@ class CopulaBoost(Pickled):
         source = Source.from_formula(formula, data, [*roles.values(), subset])
         model = cls.__new__(cls)
         model._build(source, family, discrete, continuous, margins, roles, missing, subset)
+        model._learn(linear, monotone, interactions)
         return model
 
     def _build(
@@ -147,6 +178,13 @@ class CopulaBoost(Pickled):
             loss.check_exposure()
         loss.check_response(sample, response.name)
 
+    def _learn(self, *knowledge: Any) -> None:
+        """Keep what the user knows, and check it now."""
+        self._knowledge = deepcopy(
+            tuple(list(one) if isinstance(one, _LAZY) else one for one in knowledge)
+        )
+        constraints_of(self._design, self._data, *self._knowledge)
+
     @property
     def endog_names(self) -> str:
         """The name of the response."""
@@ -177,6 +215,7 @@ class CopulaBoost(Pickled):
         max_components: int | None = None,
         n_intervals: int = 20,
         polynomial_order: int = 2,
+        balance: bool = False,
     ) -> CopulaBoostResults:
         """Fit the model. An argument that the others would leave without effect is an error.
 
@@ -213,12 +252,15 @@ class CopulaBoost(Pickled):
         progress : "auto" or bool
             "auto" shows a bar for a long fit in a terminal or notebook.
         groups : array-like or column name, optional
-            Rows of one group stay in one fold.
+            Rows of one group stay in one fold, and standard errors allow for their dependence.
         max_components : int, optional
             The most components that `stopping` may choose.
         n_intervals, polynomial_order : int
             For "paper" only: the number K of local medians, and the order of the polynomial
             that approximates the residual's quantile function in selection.
+        balance : bool, default False
+            Set the intercept so that the fitted total equals the actual one. Under a canonical
+            link it does anyway.
 
         Returns
         -------
@@ -243,29 +285,50 @@ class CopulaBoost(Pickled):
             max_components=max_components,
             n_intervals=n_intervals,
             polynomial_order=polynomial_order,
+            balance=balance,
         )
         if validation is not None and stopping == "cv":
             controls = replace(controls, stopping="validation")
-        check_nothing_is_ignored(controls, cv, groups, validation)
         design, data = self._design, self._data
         held_out = None if validation is None else self._validation_data(validation)
         if method == "paper":
             design, (data, *others) = with_indicators(design, *filter(None, (data, held_out)))
             held_out = next(iter(others), None)
+        constraints = constraints_of(design, data, *self._knowledge)
+        # Linear terms have standard errors, so groups count even where there are no folds.
+        check_nothing_is_ignored(controls, cv, None if constraints.linear else groups, validation)
+        check_constraints_can_hold(controls, constraints, len(design.columns))
         if criterion == "auc":
             self._check_auc_is_defined(held_out)
         if n_components and not self._design.columns:
             raise DataError("There is no covariate that varies, so no component can be fitted.")
         codes = None if groups is None else self._data.group_codes(groups)
-        fit = boosting.fit(
-            data.sample,
+        loss, folds, coefficients = (
             as_loss(self.family),
-            controls,
-            cv=read_cv(cv, codes, self._data, controls.seed),
-            validation=None if held_out is None else held_out.sample,
-            n_jobs=n_jobs,
-            progress=progress,
+            read_cv(cv, codes, data, controls.seed),
+            None,
         )
+
+        def fit_given(linear: LinearPart | None) -> boosting.Fit:
+            return boosting.fit(
+                data.sample,
+                loss,
+                controls,
+                constraints=constraints,
+                linear=linear,
+                cv=folds,
+                validation=None if held_out is None else held_out.sample,
+                n_jobs=n_jobs,
+                progress=progress,
+            )
+
+        if constraints.linear:
+            regressors = regressors_of(design, data.sample, constraints.linear)
+            fit, coefficients = fit_with_linear_terms(
+                fit_given, *regressors, data.sample, loss, codes
+            )
+        else:
+            fit = fit_given(None)
         if fit.capped:
             warn(
                 f"The fit was still improving at max_components={fit.controls.max_components}. "
@@ -279,7 +342,9 @@ class CopulaBoost(Pickled):
                 ConvergenceWarning,
             )
         chosen = self._family_was_chosen
-        return CopulaBoostResults(BoostState(design, data, fit, chosen, codes, held_out))
+        return CopulaBoostResults(
+            BoostState(design, data, fit, chosen, codes, held_out, coefficients=coefficients)
+        )
 
     def _contents(self) -> Json:
         loss, chosen = as_loss(self.family), self._family_was_chosen

@@ -11,7 +11,7 @@ from copulareg._keywords import check_choice, check_count, checked_keywords
 from copulareg._pickled import Pickled
 from copulareg._typing import Json
 from copulareg.boosting.fit import extend
-from copulareg.fitted import prediction, steps
+from copulareg.fitted import outcomes, prediction, steps
 from copulareg.fitted.components import Components
 from copulareg.fitted.measures import Measures, criteria, measures_of
 from copulareg.fitted.residuals import residuals
@@ -20,17 +20,30 @@ from copulareg.inference.compact import check_not_compact, compacted
 from copulareg.inference.dependence import partial_dependence
 from copulareg.inference.effects.findings import effect_values, effects_of
 from copulareg.inference.interaction import interaction_strength
-from copulareg.inference.margeff import AverageEffects
+from copulareg.inference.margeff import Question, average_effects
 from copulareg.inference.partial_copulas.findings import partial_copulas_of
 from copulareg.inference.population import find_variables
 from copulareg.inference.prediction import PredictionResults, Request
 from copulareg.inference.refits import Refits
 from copulareg.inference.stability import stability_selection
+from copulareg.inference.targeted.contrast import contrast, contrasts_with
+from copulareg.inference.tariff import tariff_of
 from copulareg.models.boost.bootstrap import BootstrapResults
+from copulareg.models.boost.coefficients import LinearTerms
 from copulareg.reporting.boost_summary import summarise
 from copulareg.reporting.margeff import MarginalEffects
-from copulareg.reporting.plots import compact, dependence, diagnostics, effects, model, vine
+from copulareg.reporting.plots import (
+    compact,
+    dependence,
+    diagnostics,
+    effects,
+    experience,
+    model,
+    vine,
+)
+from copulareg.reporting.plots.contrast import dose_response
 from copulareg.reporting.plots.partial_copula import partial_copula
+from copulareg.reporting.rating.table import RatingTable
 from copulareg.reporting.report import write_report
 from copulareg.reporting.summary import Summary
 from copulareg.storage import pickles
@@ -39,11 +52,11 @@ from copulareg.storage.document import FilePath
 _DEFAULT_REFITS = 100
 
 
-class CopulaBoostResults(Pickled):
+class CopulaBoostResults(LinearTerms, Pickled):
     """A fitted copula boosting model, as `CopulaBoost.fit` returns it.
 
-    It has no p-values: the data chose its terms, which would make them wrong. `bootstrap` gives
-    intervals, and `stability_selection` tells which terms would be chosen again.
+    Only terms in ``linear=`` have p-values: the data chose the others, which would make them
+    wrong. `get_margeff` and `contrast` give any variable's average effect with an interval.
     """
 
     _IN_CONTENTS = ("_state", "_bootstrap")
@@ -104,8 +117,7 @@ class CopulaBoostResults(Pickled):
         path : str or path
         title : str, optional
         intervals : bool, default True
-            Give average effects their intervals, from the latest `bootstrap` or else from 100
-            refits.
+            Give average effects their intervals, and correct them for shrinkage.
         variables : str or sequence of str, optional
             Draw these variables, supported or not, and their supported interactions. By default
             every supported effect is drawn.
@@ -114,9 +126,7 @@ class CopulaBoostResults(Pickled):
         -------
         Path
         """
-        return write_report(
-            self._state, path, title, self._latest_refits if intervals else None, variables
-        )
+        return write_report(self._state, path, title, intervals, self._bootstrap, variables)
 
     # What the model says
 
@@ -254,7 +264,8 @@ class CopulaBoostResults(Pickled):
         -------
         DataFrame
             "Intercept", "Offset" if there is an offset or exposure, and one column for each row
-            of `term_table`, in order of first use. Each row sums to the linear predictor.
+            of `term_table`, in order of first use, and for each linear term. Each row sums to the
+            linear predictor.
         """
         query = prediction.Query.of(self._state, new, offset, exposure, unseen)
         return prediction.contributions(self._state, query)
@@ -359,6 +370,83 @@ class CopulaBoostResults(Pickled):
         """
         check_choice("kind", kind, ("cs", "mcf", "deviance"))
         return self._measures.pseudo_rsquared(kind, self._measures.training)
+
+    @checked_keywords
+    def actual_vs_expected(
+        self,
+        variable: Any,
+        new: Any = None,
+        bins: int = 10,
+        offset: Any = None,
+        exposure: Any = None,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """Return the actual and the expected totals by the values of a column.
+
+        Parameters
+        ----------
+        variable : column name or array-like
+            It need not be in the model. A number is cut into `bins` of equal exposure.
+        new : frame, optional
+            As in `plot_calibration`. By default the training rows, with their fitted values.
+        bins : int, default 10
+        offset, exposure, unseen
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            The `exposure`, or else the weight; `actual`, `expected` and their `ratio`; the two
+            over the exposure as `actual_rate` and `expected_rate`; and `se`, by which the actual
+            rate would stray if the model were right.
+        """
+        found = outcomes.Outcomes.of(self._state, new, offset, exposure, unseen, held_out=False)
+        return outcomes.actual_vs_expected(self._state, found, self.scale, variable, bins)
+
+    @checked_keywords
+    def lift(
+        self,
+        new: Any = None,
+        bins: int = 10,
+        offset: Any = None,
+        exposure: Any = None,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """Return the table of `actual_vs_expected` for bins of the predicted rate, lowest first.
+
+        The bins have equal exposure. The training rows are predicted out of fold, if the fit was
+        cross-validated; ``attrs["source"]`` says which.
+        """
+        found = outcomes.Outcomes.of(self._state, new, offset, exposure, unseen, held_out=True)
+        return outcomes.lift(self._state, found, self.scale, bins)
+
+    @checked_keywords
+    def gini(
+        self, new: Any = None, offset: Any = None, exposure: Any = None, unseen: str = "raise"
+    ) -> float:
+        """Return the Gini index of the response over the exposure, ordered by predicted rate.
+
+        It is zero for a model that tells no rows apart. The rows are those of `lift`.
+        """
+        return outcomes.Outcomes.of(
+            self._state, new, offset, exposure, unseen, held_out=True
+        ).gini()
+
+    @checked_keywords
+    def rating_table(self, bins: int = 20) -> RatingTable:
+        """Return a base and a table for each effect, supported pairs included.
+
+        Parameters
+        ----------
+        bins : int, default 20
+            The most bands of a number; in a pair, at most 8.
+
+        Returns
+        -------
+        RatingTable
+            It predicts, states its distance from `predict`, and exports to CSV and SQL.
+        """
+        return RatingTable(self._state, tariff_of(self._state, bins))
 
     # The training rows
 
@@ -465,7 +553,7 @@ class CopulaBoostResults(Pickled):
         """Return new results with only the first components; these results are unchanged."""
         check_not_compact(self._state, "truncate")
         size = prediction.checked_size(self._state, n_components)
-        return type(self)(self._state.with_fit(self._state.fit.truncate(size)))
+        return type(self)(self._state.with_fit(self._state.fit.truncate(size, self._state.sample)))
 
     @checked_keywords
     def extend(self, n_more: int, progress: Any = "auto") -> Self:
@@ -479,12 +567,17 @@ class CopulaBoostResults(Pickled):
 
     @checked_keywords
     def partial_dependence(
-        self, term: str | Sequence[str], which: str = "mean", grid: Any = None
+        self,
+        term: str | Sequence[str],
+        which: str = "mean",
+        grid: Any = None,
+        *,
+        exposure: float | None = None,
     ) -> pd.DataFrame:
         """Return the average prediction with one variable, or a pair, set to each of some values.
 
-        The average is over the training rows with their own offsets: at most 2,000 of them, or 500
-        for a pair. For intervals, see `BootstrapResults.partial_dependence`.
+        The average is over the weighted training rows, with their own offsets: at most 2,000 of
+        them, or 500 for a pair. For intervals, see `BootstrapResults.partial_dependence`.
 
         Parameters
         ----------
@@ -495,13 +588,15 @@ class CopulaBoostResults(Pickled):
         grid : int, sequence or dict, optional
             A number of points from the 1st to the 99th percentile (50; 20 each for a pair), or
             the values themselves, or either by variable. A discrete variable takes its levels.
+        exposure : float, optional
+            Give every row this exposure in place of its own; 1 gives rates.
 
         Returns
         -------
         DataFrame
             Indexed by the values, with one column named `which`.
         """
-        return partial_dependence(self._state, term, which, grid)
+        return partial_dependence(self._state, term, which, grid, exposure=exposure)
 
     @checked_keywords
     def get_margeff(
@@ -513,13 +608,15 @@ class CopulaBoostResults(Pickled):
         variables: str | Sequence[str] | None = None,
         reference: Mapping[str, Any] | None = None,
         debias: bool = True,
+        by: Any = None,
+        progress: bool | str = "auto",
     ) -> MarginalEffects:
         """Return average slopes of numeric variables, and contrasts of the levels of factors.
 
         A variable moves every transform and interaction that it is in. A discrete numeric one
         moves between its neighbouring values, so a 0/1 variable gives statsmodels' ``dummy=True``.
-        The average is over the training rows, at most 50,000 of them. Intervals come from the
-        latest `bootstrap`; without one, asking for them runs 100 refits.
+        The average is over the weighted training rows, at most 50,000 of them. Intervals need no
+        bootstrap; after one, they come from its resamples.
 
         Parameters
         ----------
@@ -537,15 +634,50 @@ class CopulaBoostResults(Pickled):
         debias : bool, default True
             Correct for shrinkage. False gives the effects of `predict` itself, which lean towards
             zero and have no intervals.
+        by : column name or array-like, optional
+            Give the effects within each of a few groups, and each later group's less the first's.
+        progress : bool or "auto"
 
         Returns
         -------
         MarginalEffects
         """
-        refits = self._latest_refits if debias else None
+        question = Question(at, method, atexog, variables, reference, by)
         return MarginalEffects(
-            AverageEffects(self._state, refits, at, method, atexog, variables, reference)
+            average_effects(self._state, question, debias, self._bootstrap, progress)
         )
+
+    @checked_keywords
+    def contrast(
+        self,
+        variable: str,
+        values: Sequence[Any],
+        by: Any = None,
+        scale: str = "difference",
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Compare the average response with a variable at one value in all rows, and at another.
+
+        The estimate is corrected for shrinkage. The rows are those of `get_margeff`.
+
+        Parameters
+        ----------
+        variable : str
+        values : pair
+            The reference, and then the value to compare with it.
+        by : column name or array-like, optional
+            Compare within each of a few groups.
+        scale : {"difference", "ratio", "odds"}
+            Of the two average means; "odds" gives their odds ratio.
+        alpha : float, default 0.05
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `se`, `lower` and `upper`, in a row "all"; or in one for each group, and
+            one such as "b - a" for each later group's estimate less the first's.
+        """
+        return contrast(self._state, variable, values, by, scale, alpha, self._bootstrap)
 
     @checked_keywords
     def interaction_strength(self, variables: Sequence[str] | None = None) -> pd.DataFrame:
@@ -738,6 +870,8 @@ class CopulaBoostResults(Pickled):
         intervals: bool = True,
         alpha: float = 0.05,
         ax: Any = None,
+        *,
+        exposure: float | None = None,
     ) -> Any:
         """Plot a variable's effect with a band and a rug, or a pair's as a heat map.
 
@@ -750,11 +884,15 @@ class CopulaBoostResults(Pickled):
         alpha : float, default 0.05
             The band has the pointwise level ``1 - alpha``.
         ax : matplotlib Axes, optional
+        exposure : float, optional
+            For a model that has one. By default 1, so that the plot shows rates.
 
         Returns
         -------
         matplotlib Figure
         """
+        if exposure is None and outcomes.has_rates(self._state):
+            exposure = 1
         if len(find_variables(self._state.design, term)) == 2:
             if alpha != 0.05:
                 raise ValueError(
@@ -762,10 +900,10 @@ class CopulaBoostResults(Pickled):
                     "intervals from bootstrap().partial_dependence(pair)."
                 )
             return dependence.heat_map(
-                self._state, partial_dependence(self._state, term, which, grid), ax
+                self._state, self.partial_dependence(term, which, grid, exposure=exposure), ax
             )
         refits = self._latest_refits if intervals else None
-        frame = partial_dependence(self._state, term, which, grid, refits, alpha)
+        frame = partial_dependence(self._state, term, which, grid, refits, alpha, exposure)
         return dependence.curve(self._state, frame, alpha, ax)
 
     @checked_keywords
@@ -825,12 +963,14 @@ class CopulaBoostResults(Pickled):
     ) -> Any:
         """Plot the observed mean against the predicted one, in bins of the prediction.
 
+        With an exposure the plot shows rates, in bins of equal exposure.
+
         Parameters
         ----------
         new : frame, optional
             Rows that hold the response too or, for a model built from arrays, the pair
-            ``(endog, exog)``. Each row counts as one observation. By default the training rows,
-            with their out-of-fold predictions if the fit was cross-validated.
+            ``(endog, exog)``. They have the weights of any column that the model names. By default
+            the training rows, with out-of-fold predictions if the fit was cross-validated.
         bins : int, default 10
         offset, exposure
             As in `predict`.
@@ -840,7 +980,70 @@ class CopulaBoostResults(Pickled):
         -------
         matplotlib Figure
         """
-        return diagnostics.calibration(self._state, new, offset, exposure, bins, ax)
+        return diagnostics.calibration(self._state, self.lift(new, bins, offset, exposure), ax)
+
+    @checked_keywords
+    def plot_actual_vs_expected(
+        self,
+        variable: Any,
+        new: Any = None,
+        bins: int = 10,
+        offset: Any = None,
+        exposure: Any = None,
+        unseen: str = "raise",
+        ax: Any = None,
+    ) -> Any:
+        """Plot the rates of `actual_vs_expected`, and return the figure."""
+        table = self.actual_vs_expected(variable, new, bins, offset, exposure, unseen)
+        return experience.by_group(
+            self._state, table, "Actual against expected", table.index.name, ax
+        )
+
+    @checked_keywords
+    def plot_lift(
+        self,
+        new: Any = None,
+        bins: int = 10,
+        offset: Any = None,
+        exposure: Any = None,
+        unseen: str = "raise",
+        ax: Any = None,
+    ) -> Any:
+        """Plot the rates of `lift`, and return the figure."""
+        table = self.lift(new, bins, offset, exposure, unseen)
+        return experience.by_group(
+            self._state, table, "Lift", "Bin of the prediction, lowest first", ax
+        )
+
+    @checked_keywords
+    def plot_contrast(
+        self,
+        variable: str,
+        reference: Any,
+        scale: str = "difference",
+        grid: Sequence[Any] | None = None,
+        alpha: float = 0.05,
+        ax: Any = None,
+    ) -> Any:
+        """Plot a dose-response curve: the `contrast` of each value with a reference.
+
+        Parameters
+        ----------
+        variable, scale, alpha
+            As in `contrast`.
+        reference : number or level
+        grid : sequence, optional
+            The values; by default the levels, or the middle 95% of a number and the reference.
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        table = contrasts_with(
+            self._state, variable, reference, grid, None, scale, alpha, self._bootstrap
+        )
+        return dose_response(self._state, table, reference, scale, alpha, ax)
 
     @checked_keywords
     def plot_qq(self, ax: Any = None) -> Any:

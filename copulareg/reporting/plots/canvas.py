@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from copulareg._typing import Array
+from copulareg.fitted.outcomes import has_rates
 from copulareg.fitted.state import BoostState
 from copulareg.reporting.escape import for_plot, plain
 from copulareg.reporting.labels import shorten
@@ -120,6 +121,14 @@ def outcome_label(state: BoostState, which: str) -> str:
     if design.positive_level is None:
         return f"Mean of {design.response_name}"
     return f"P({design.response_name} = {design.positive_level})"
+
+
+def rate_label(state: BoostState) -> str:
+    """Return the name of what is predicted for each unit of exposure, if there is one."""
+    if not has_rates(state):
+        return outcome_label(state, "mean")
+    unit = state.design.roles.get("exposure") or "exposure"
+    return f"{state.design.response_name} per unit of {unit}"
 
 
 def effect_label(state: BoostState) -> str:

@@ -2,14 +2,23 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from copulareg.fitted.state import BoostState
 from copulareg.inference.dependence import occupied_points
 from copulareg.reporting.plots import canvas, drawing
 
-_RUG_MARKS = 300
+
+def _outcome(state: BoostState, frame: pd.DataFrame) -> str:
+    which, exposure = frame.columns[0], frame.attrs.get("exposure")
+    label = canvas.outcome_label(state, which)
+    if exposure is not None:
+        label = (
+            canvas.rate_label(state)
+            if (which, exposure) == ("mean", 1)
+            else f"{label}, at an exposure of {exposure:g}"
+        )
+    return canvas.wrapped(label, 40)
 
 
 def curve(state: BoostState, frame: pd.DataFrame, alpha: float, ax: Any) -> Any:
@@ -20,7 +29,7 @@ def curve(state: BoostState, frame: pd.DataFrame, alpha: float, ax: Any) -> Any:
     frame = frame if is_named else frame.sort_index()
     y = frame[which].to_numpy()
     band = frame[["ci_lower", "ci_upper"]].to_numpy().T if "ci_lower" in frame else None
-    outcome = canvas.wrapped(canvas.outcome_label(state, which), 40)
+    outcome = _outcome(state, frame)
     if is_named:
         ax = drawing.levels(ax, list(frame.index), y, variable.kind != "factor", band)
         ax.set(xlabel=outcome, ylabel=canvas.wrapped(name, 36))
@@ -28,9 +37,7 @@ def curve(state: BoostState, frame: pd.DataFrame, alpha: float, ax: Any) -> Any:
         x = frame.index.to_numpy(dtype=float)
         ax = drawing.curve(ax, x, y, variable.levels is not None, band)
         if variable.levels is None:
-            values = state.data.frame[name].to_numpy(dtype=float)
-            values = np.sort(values[(values >= x[0]) & (values <= x[-1])])
-            drawing.rug(ax, values[canvas.thinned(len(values), _RUG_MARKS)])
+            drawing.rug_of(ax, state.data.frame[name].to_numpy(dtype=float), x[0], x[-1])
         ax.set(xlabel=canvas.wrapped(name, 56), ylabel=outcome)
     intervals = "" if band is None else f", with pointwise {100 * (1 - alpha):g}% intervals"
     ax.set_title(f"Partial dependence{intervals}", fontsize=10, loc="right")
@@ -48,7 +55,7 @@ def heat_map(state: BoostState, frame: pd.DataFrame, ax: Any) -> Any:
     grids = {side.name: list(side.values) for side in sides}
     values = frame[which].reindex(pd.MultiIndex.from_product(list(grids.values()))).to_numpy()
     seen = occupied_points(state, grids)
-    outcome = canvas.wrapped(canvas.outcome_label(state, which), 40)
+    outcome = _outcome(state, frame)
     ax = drawing.heat_map(ax, sides, values.reshape(seen.shape), seen, outcome, cmap="viridis")
     ax.set_title("Partial dependence" + ("" if seen.all() else "; blank without data"), fontsize=10)
     return canvas.figure_of(ax)

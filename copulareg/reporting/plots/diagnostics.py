@@ -3,53 +3,25 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from copulareg._keywords import check_count
-from copulareg._typing import Array
-from copulareg.design.new_rows import NewRows, with_response
-from copulareg.exceptions import DataError
 from copulareg.fitted.measures import measures_of
-from copulareg.fitted.prediction import Query, predict
+from copulareg.fitted.outcomes import has_rates
 from copulareg.fitted.residuals import quantile_residuals
 from copulareg.fitted.state import BoostState
 from copulareg.reporting.plots import canvas
+from copulareg.reporting.plots.experience import expected_range
 
 _QQ_TAIL = 100
 _QQ_POINTS = 600
 
 
-def calibration(state: BoostState, new: Any, offset: Any, exposure: Any, bins: int, ax: Any) -> Any:
-    """Draw the observed against the predicted mean, in bins of equal frequency."""
-    check_count("bins", bins, 1)
-    if new is not None:
-        new = with_response(state.design, new, "new").frame
-    mu = np.asarray(predict(state, Query.of(state, new, offset, exposure), "mean"))
-    if new is None:
-        sample, held_out = state.sample, state.fit.held_out
-        y, weights, counts = sample.y, sample.weights, sample.freq_weights
-        source = "in-sample" if held_out is None else "cross-validated"
-        mu = mu if held_out is None else state.loss.mean(held_out)
-    else:
-        y, source = NewRows(state.design, new).response(), "new rows"
-        weights = counts = np.ones(len(y))
-    rows = ~np.isnan(mu + y)
-    if not rows.any():
-        raise DataError("No row has both a response and a prediction.")
-    mu, y, weights, counts = mu[rows], y[rows], weights[rows], counts[rows]
-    cuts = np.quantile(mu, np.arange(1, bins) / bins, weights=counts, method="inverted_cdf")
-    _, group = np.unique(np.searchsorted(cuts, mu), return_inverse=True)
-
-    def mean(values: Array) -> Array:
-        return np.bincount(group, weights * values) / np.bincount(group, weights)
-
-    predicted, observed = mean(mu), mean(y)
-    # How far a bin's mean strays if the model is right, which holds in a bin without events too.
-    variance = measures_of(state).scale * mean(state.loss.variance(mu))
-    reach = 1.96 * np.sqrt(variance / np.bincount(group, weights))
-    low, high = predicted - reach, predicted + reach
-    if state.loss.is_binomial:
-        low, high = np.clip([low, high], 0, 1)
+def calibration(state: BoostState, table: pd.DataFrame, ax: Any) -> Any:
+    """Draw the observed against the predicted rates of a lift table."""
+    predicted, observed = table["expected_rate"].to_numpy(), table["actual_rate"].to_numpy()
+    (low, high), source = expected_range(state, table), table.attrs["source"]
+    kind = "rate" if has_rates(state) else "mean"
     ax = canvas.axes(ax, 5.6, 5.2)
     ends = [min(predicted.min(), observed.min()), max(predicted.max(), observed.max())]
     ax.plot(ends, ends, color=canvas.GREY, linestyle="--", linewidth=1)
@@ -57,8 +29,8 @@ def calibration(state: BoostState, new: Any, offset: Any, exposure: Any, bins: i
     ax.vlines(predicted, low, high, color=canvas.GREY, alpha=0.3, linewidth=4, label=expected)
     ax.plot(predicted, observed, "o", color=canvas.BLUE, label="observed in a bin")
     ax.legend(loc="upper left", frameon=False, fontsize=9)
-    ax.set(xlabel="Predicted mean", ylabel="Observed mean")
-    outcome = canvas.label(canvas.outcome_label(state, "mean"), 52)
+    ax.set(xlabel=f"Predicted {kind}", ylabel=f"Observed {kind}")
+    outcome = canvas.label(canvas.rate_label(state), 52)
     ax.set_title(f"Calibration, {source}\n{outcome}", fontsize=10)
     return canvas.figure_of(ax)
 

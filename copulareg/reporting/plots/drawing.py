@@ -11,6 +11,7 @@ from copulareg.reporting.plots import canvas
 
 _MOST_LABELS, _NAMED_ENDS = 30, 12
 _MOST_TICKS = 25
+_RUG_MARKS = 300
 
 
 class Side(NamedTuple):
@@ -71,6 +72,12 @@ def rug(ax: Any, marks: Array) -> None:
     ax.margins(y=0.1)
     style = {"color": canvas.GREY, "alpha": 0.5, "linewidth": 0.6}
     ax.vlines(marks, 0, 0.03, transform=ax.get_xaxis_transform(), **style)
+
+
+def rug_of(ax: Any, values: Array, low: float, high: float) -> None:
+    """Mark some of the values that lie between two ends."""
+    inside = np.sort(values[(values >= low) & (values <= high)])
+    rug(ax, inside[canvas.thinned(len(inside), _RUG_MARKS)])
 
 
 def heat_map(

@@ -1,0 +1,62 @@
+"""Terms that enter the predictor linearly, beside the vines."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from copulareg._typing import Array, Json
+from copulareg.boosting.working_glm import Standardiser, plain_glm
+from copulareg.losses import Loss
+from copulareg.sample import Features, Sample
+
+
+@dataclass(frozen=True, eq=False)
+class LinearPart:
+    """Features with their coefficients. They are an offset to boosting.
+
+    Attributes
+    ----------
+    plain : ndarray
+        The coefficients in a GLM of all columns, on the same rows.
+    """
+
+    features: Features
+    coefficients: Array
+    plain: Array
+
+    @classmethod
+    def plainly(cls, features: Features, sample: Sample, loss: Loss) -> "LinearPart":
+        """Estimate the coefficients as if the other columns were linear too."""
+        others = Standardiser.of(sample, without=features.sources)(sample.x)
+        found = plain_glm(
+            features(sample.x), others, sample, sample.offset + loss.start(sample), loss
+        )
+        return cls(
+            features, found[1 : 1 + len(features.sources)], found[1 : 1 + len(features.sources)]
+        )
+
+    def on(self, sample: Sample, loss: Loss) -> "LinearPart":
+        """Return the part for other rows: its coefficients move as the plain ones do."""
+        other = self.plainly(self.features, sample, loss)
+        return replace(other, coefficients=self.coefficients + other.plain - self.plain)
+
+    def values(self, x: Array, columns: Array | None = None) -> Array:
+        """Return what it adds to the predictor, or what the features of some columns do."""
+        own = np.isin(self.features.sources, self.features.sources if columns is None else columns)
+        return (self.features(x, own) * self.coefficients[own]).sum(axis=1)
+
+    def to_dict(self) -> Json:
+        arrays = vars(self.features) | {"coefficients": self.coefficients, "plain": self.plain}
+        return {name: values.tolist() for name, values in arrays.items()}
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> "LinearPart":
+        features = Features(*(np.array(stored[name]) for name in ("sources", "codes", "shares")))
+        return cls(
+            features, np.array(stored["coefficients"], float), np.array(stored["plain"], float)
+        )
+
+
+def as_offset(part: LinearPart | None, sample: Sample) -> Sample:
+    """Return the sample with a linear part, if there is one, added to its offset."""
+    return sample if part is None else replace(sample, offset=sample.offset + part.values(sample.x))

@@ -1,0 +1,79 @@
+"""Some terms as the regressors of a linear model, coded and named as statsmodels does."""
+
+from collections.abc import Collection, Iterator
+from itertools import groupby
+
+import numpy as np
+
+from copulareg.design.checks.limits import MAX_COEFFICIENTS
+from copulareg.design.design import Design
+from copulareg.exceptions import DataError, RedundantColumnWarning, warn
+from copulareg.sample import NUMERIC, Features, Sample, some_of
+
+_MOST_CELLS = 50_000_000
+
+
+def regressors_of(
+    design: Design, sample: Sample, columns: Collection[int]
+) -> tuple[Features, list[str]]:
+    """Return features of full rank with the intercept, and their names. First levels give way."""
+    terms = [list(own) for _, own in groupby(sorted(columns), lambda j: design.columns[j].term)]
+    terms.sort(key=lambda own: len(design.columns[own[0]].factors))
+    candidates = [[one for j in own for one in _candidates(design, j)] for own in terms]
+    if (size := sum(map(len, candidates))) > min(MAX_COEFFICIENTS, len(sample) + len(terms)):
+        widest = design.columns[max(candidates, key=len)[0][0]].term
+        raise DataError(
+            f"linear= would need {size:,} coefficients for {len(sample):,} rows; the limit is "
+            f"{MAX_COEFFICIENTS:,}, or one a row. Leave {widest!r} to the vines."
+        )
+    x = sample.x[some_of(np.arange(len(sample)), _MOST_CELLS // size)]
+    basis = np.ones((len(x), 1)) / np.sqrt(len(x))
+    kept: list[tuple[int, int]] = []
+    names: list[str] = []
+    for own in candidates:
+        found: list[tuple[int, int]] = []
+        for j, code in reversed(own):
+            values = x[:, j] if code == NUMERIC else 1.0 * (x[:, j] == code)
+            values = (values - values.mean()) / (np.ptp(values) or 1.0)
+            rest = values - basis @ (values @ basis)
+            rest -= basis @ (rest @ basis)
+            if rest @ rest > 1e-14 * (values @ values):
+                basis = np.column_stack([basis, rest / np.sqrt(rest @ rest)])
+                found.insert(0, (j, code))
+        if not found:
+            term = design.columns[own[0][0]].term
+            warn(
+                f"The linear term {term!r} follows from the others, and was left out.",
+                RedundantColumnWarning,
+            )
+        kept, names = kept + found, [*names, *_names(design, found)]
+    sources, codes = np.array(kept, dtype=int).reshape(-1, 2).T
+    return Features.of(sources, codes, sample), names
+
+
+def _candidates(design: Design, j: int) -> list[tuple[int, int]]:
+    levels = design.columns[j].level_names(design.factors)
+    return [(j, code) for code in (range(len(levels)) if levels else [NUMERIC])]
+
+
+def _names(design: Design, found: list[tuple[int, int]]) -> Iterator[str]:
+    """Mark a factor's levels with ``T.`` if its first is the reference."""
+    columns = [design.columns[j] for j, _ in found]
+    parts = [
+        c.parts if code == NUMERIC else (code,) for c, (_, code) in zip(columns, found, strict=True)
+    ]
+    for column, own in zip(columns, parts, strict=True):
+        if own is None:
+            yield column.name
+            continue
+        words = []
+        for place, (number, part) in enumerate(zip(column.factors, own, strict=True)):
+            factor = design.factors[number]
+            if factor.levels is None or factor.contrast is not None:
+                words.append(factor.parts(alone=False)[part])
+            elif part == len(factor.levels):
+                words.append(f"{factor.name} is missing")
+            else:
+                mark = "" if any(other and other[place] == 0 for other in parts) else "T."
+                words.append(f"{factor.name}[{mark}{factor.levels[part]}]")
+        yield ":".join(words)

@@ -1,0 +1,161 @@
+"""Responses beside their predictions, and tables that compare the two."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._keywords import check_count
+from copulareg._typing import Array
+from copulareg.design.new_rows import NewRows, with_response
+from copulareg.design.reading.rows import WEIGHTS, role_values
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import as_level, plain
+from copulareg.exceptions import DataError
+from copulareg.fitted.prediction import Query, predict
+from copulareg.fitted.state import BoostState
+
+
+def training_exposure(state: BoostState) -> Array | None:
+    """Return the rows' exposure. Without one, an offset under the log link is its logarithm."""
+    if state.data.exposure is not None:
+        return state.data.exposure
+    return np.exp(state.sample.offset) if has_rates(state) else None
+
+
+def has_rates(state: BoostState) -> bool:
+    """Tell whether the mean is a rate times an exposure."""
+    roles = state.design.roles
+    return "exposure" in roles or ("offset" in roles and state.loss.link_name == "Log")
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Rows that have both a response and a prediction.
+
+    Attributes
+    ----------
+    rows : ndarray
+        Their positions in `table`.
+    exposure : ndarray
+        Ones, if the model has none.
+    source : str
+        Where the predictions come from.
+    """
+
+    table: UserTable
+    rows: Array
+    y: Array
+    mean: Array
+    weights: Array
+    exposure: Array
+    source: str
+
+    @classmethod
+    def of(
+        cls, state: BoostState, new: Any, offset: Any, exposure: Any, unseen: str, held_out: bool
+    ) -> "Outcomes":
+        """Read new rows, or take the training rows; if `held_out`, out of fold where it can."""
+        if new is not None:
+            new = with_response(state.design, new, "new").frame
+        query = Query.of(state, new, offset, exposure, unseen)
+        mean, table = np.asarray(predict(state, query, "mean")), query.rows.table
+        if isinstance(query.rows, NewRows):
+            (y, weights), source = state.design.response.read(table), "new rows"
+            for role in WEIGHTS:  # weights that were given as an array belong to the training rows
+                if (column := state.design.roles.get(role)) in table.names:
+                    weights = weights * role_values(table, role, column)
+            given = state.design.roles.get("exposure") if exposure is None else exposure
+            volume = np.exp(query.offset) if has_rates(state) else None
+            volume = volume if given is None else role_values(table, "exposure", given)
+        else:
+            y, weights, volume = state.sample.y, state.sample.weights, training_exposure(state)
+            source = "in-sample"
+            if held_out and state.fit.held_out is not None:
+                mean, source = state.loss.mean(state.fit.held_out), "cross-validated"
+        rows = np.flatnonzero(~np.isnan(mean + y) & (weights > 0))
+        if not len(rows):
+            raise DataError("No row has both a response and a prediction.")
+        volume = np.ones(len(y)) if volume is None else volume
+        return cls(table, rows, y[rows], mean[rows], weights[rows], volume[rows], source)
+
+    def bins_of(self, values: Array, n_bins: int) -> Array:
+        """Number bins of about equal exposure from 0; equal values share one."""
+        check_count("bins", n_bins, 1)
+        levels, volume = np.arange(1, n_bins) / n_bins, self.weights * self.exposure
+        volume = np.where(np.isnan(values), 0, volume)
+        cuts = np.quantile(np.nan_to_num(values), levels, weights=volume, method="inverted_cdf")
+        bins = np.where(np.isnan(values), n_bins, np.searchsorted(cuts, values))
+        return np.asarray(np.unique(bins, return_inverse=True)[1])
+
+    @property
+    def rates(self) -> Array:
+        """The predicted rates, rounded so that equal ones stay equal."""
+        rates = self.mean / self.exposure
+        unit = np.abs(rates).max() or 1.0
+        return np.asarray((rates / unit).round(10) * unit)
+
+    def totals(self, state: BoostState, scale: float, groups: Array) -> pd.DataFrame:
+        """Return each group's exposure, totals and rates, and the model's `se` of the rate."""
+
+        def total(values: Array) -> Array:
+            return np.bincount(groups, self.weights * values)
+
+        volume, actual, expected = map(total, (self.exposure, self.y, self.mean))
+        table = pd.DataFrame({"exposure": volume, "actual": actual, "expected": expected})
+        table["ratio"] = table["actual"] / table["expected"]
+        table["actual_rate"], table["expected_rate"] = actual / volume, expected / volume
+        table["se"] = np.sqrt(scale * total(state.loss.variance(self.mean))) / volume
+        table.attrs["source"] = self.source
+        return table
+
+    def gini(self) -> float:
+        """Return twice the area between the diagonal and the Lorenz curve ordered by the rates."""
+        if self.y.min() < 0 or not self.y.any():
+            raise DataError(
+                "A Gini index needs a response that is never negative, and not all zero."
+            )
+        tie = np.unique(self.rates, return_inverse=True)[1]
+        volume, actual = (np.bincount(tie, self.weights * own) for own in (self.exposure, self.y))
+        return float(
+            1 - 2 * volume @ (np.cumsum(actual) - actual / 2) / volume.sum() / actual.sum()
+        )
+
+
+def lift(state: BoostState, outcomes: Outcomes, scale: float, bins: int) -> pd.DataFrame:
+    """Return totals in bins of the predicted rate."""
+    table = outcomes.totals(state, scale, outcomes.bins_of(outcomes.rates, bins))
+    table.index = pd.RangeIndex(1, len(table) + 1, name="bin")
+    return table
+
+
+def actual_vs_expected(
+    state: BoostState, outcomes: Outcomes, scale: float, variable: Any, bins: int
+) -> pd.DataFrame:
+    """Return totals by a column's levels, or by bands of it if it is a number with many values."""
+    check_count("bins", bins, 1)
+    name = variable if isinstance(variable, str) else "group"
+    if outcomes.source != "new rows" and isinstance(variable, str) and name in state.data.frame:
+        column = state.data.frame[name]  # as it was, whatever the caller has changed since
+    else:
+        column = outcomes.table.aligned(variable, "variable")
+    column = column.iloc[outcomes.rows]
+    values = plain(column, name)
+    is_factor = name in state.design.variables and state.design.variables[name].kind == "factor"
+    if isinstance(values, np.ndarray) and not is_factor and column.nunique() > max(bins, 12):
+        groups = outcomes.bins_of(values, bins)
+        ends = pd.Series(values).groupby(groups).agg(["min", "max"]).to_numpy()
+        labels: list[Any] = [
+            "(missing)"
+            if np.isnan(low)
+            else " to ".join(dict.fromkeys([f"{low:.6g}", f"{high:.6g}"]))
+            for low, high in ends
+        ]
+    else:
+        groups, levels = pd.factorize(column, sort=True)
+        labels = list(map(as_level, levels.tolist())) + ["(missing)"] * bool((groups < 0).any())
+        groups = groups % len(labels)
+    table = outcomes.totals(state, scale, groups)
+    table.index = pd.Index(labels, name=name)
+    return table

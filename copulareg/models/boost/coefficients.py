@@ -1,0 +1,88 @@
+"""The part of the results that linear terms have, under statsmodels' names."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import pandas as pd
+
+from copulareg.fitted.measures import criteria, measures_of
+from copulareg.fitted.state import BoostState, Coefficients
+from copulareg.inference.targeted.coefficients import coefficient_table
+
+
+class NoCoefficientsError(AttributeError, ValueError):
+    """Lets `hasattr` say no, as tools that look for a coefficient table expect."""
+
+
+class LinearTerms:
+    """Coefficients and their tests, also for ``summary_col`` and maketables."""
+
+    _state: BoostState
+
+    @property
+    def _coefficients(self) -> Coefficients:
+        if self._state.coefficients is None:
+            raise NoCoefficientsError(
+                "The model has no coefficients, as no term is linear. Build it with "
+                "linear=[...] for a coefficient with a p-value; or see get_margeff(), contrast() "
+                "and effect_table()."
+            )
+        return self._state.coefficients
+
+    def _column(self, name: str) -> pd.Series:
+        return coefficient_table(self._coefficients)[name].rename(None)
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of the linear terms; "Intercept" comes first if every term is linear."""
+        return self._column("coef")
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their robust standard errors, clustered by the fit's `groups`."""
+        return self._column("se")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """`params` over `bse`."""
+        return self._column("statistic")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values: normal ones, or with groups from Student's t."""
+        return self._column("pvalue")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the coefficients' intervals at the level ``1 - alpha``, in the columns 0 and 1."""
+        table = coefficient_table(self._coefficients, alpha)
+        return table[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the coefficients' covariance matrix."""
+        found = self._coefficients
+        return pd.DataFrame(found.covariance, found.names, found.names, copy=True)
+
+    @property
+    def model(self) -> Any:
+        """Only `endog_names` and the coefficients' `exog_names`, which ``summary_col`` reads."""
+        names = list(self._coefficients.names)
+        return SimpleNamespace(endog_names=self._state.design.response_name, exog_names=names)
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        table = coefficient_table(self._coefficients)
+        return table.set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._state.design.response_name
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, str]:
+        return {"vcov_type": "hetero" if self._coefficients.n_clusters is None else "CRV1"}
+
+    __maketables_default_stat_keys__ = ["N"]  # noqa: RUF012
+
+    def __maketables_stat__(self, key: str) -> Any:
+        known = measures_of(self._state)
+        return ({"N": known.nobs, "ll": known.training["llf"]} | criteria(self._state)).get(key)

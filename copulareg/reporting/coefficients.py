@@ -1,0 +1,38 @@
+"""The table of linear terms, and what a summary says of the user's constraints."""
+
+from copulareg.fitted.state import BoostState
+from copulareg.inference.targeted.coefficients import coefficient_table
+from copulareg.reporting.heading import named_list
+from copulareg.reporting.labels import number
+from copulareg.reporting.table import Table
+
+
+def linear_terms(state: BoostState) -> list[Table]:
+    """Return the coefficient table, if there are linear terms."""
+    if (found := state.coefficients) is None:
+        return []
+    letter, rows = "z" if found.n_clusters is None else "t", []
+    for name, row in coefficient_table(found).iterrows():
+        test = f"{row.statistic:z.3f}" if abs(row.statistic) < 1e5 else number(row.statistic, 3)
+        ends = map(number, (row.lower, row.upper))
+        rows.append([name, number(row.coef), number(row.se), test, f"{row.pvalue:.3f}", *ends])
+    headers = ["linear terms", "coef", "std err", letter, f"P>|{letter}|", "[0.025", "0.975]"]
+    return [Table._of(headers, rows, "lrrrrrr")]
+
+
+def constraint_notes(state: BoostState) -> list[str]:
+    """Return sentences on linear terms, monotone variables and allowed interactions."""
+    design, bound, notes = state.design, state.fit.constraints, []
+    if (found := state.coefficients) is not None:
+        kind = "robust" if found.n_clusters is None else f"clustered in {found.n_clusters:,} groups"
+        notes.append(f"The linear terms' standard errors are {kind}.")
+    for sign, word in ((1, "rise"), (-1, "fall")):
+        terms = [design.columns[j].name for j, own in bound.signs.items() if own == sign]
+        notes += named_list(f"Constrained to {word} with", terms)
+    if bound.interactions is not None:
+        names = list(design.variables)
+        sets = [":".join(names[k] for k in own) for own in bound.interactions if len(own) > 1]
+        notes += named_list("The only interactions allowed", sets) or [
+            "No interaction was allowed."
+        ]
+    return notes

@@ -1,0 +1,149 @@
+"""Linear terms: statsmodels' figures where a GLM is right, and the truth where it is not."""
+
+import pickle
+
+import maketables
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from scipy.special import expit
+from statsmodels.iolib.summary2 import summary_col
+
+from copulareg import CopulaBoost, load
+from copulareg.exceptions import DataError, RedundantColumnWarning, SeparationWarning
+
+LINKS = sm.families.links
+TERMS = ["x", "np.log(dose)", "site", "sex", "grade", "x:sex"]
+
+
+@pytest.fixture(scope="module")
+def rows():
+    rng, n = np.random.default_rng(0), 900
+    rows = pd.DataFrame({"x": rng.normal(2000, 3, n), "dose": rng.lognormal(size=n)})
+    rows = rows.assign(site=rng.choice(list("abc"), n), sex=rng.choice(["f", "m"], n))
+    rows["grade"] = pd.Categorical(rng.choice(["lo", "mid", "hi"], n), ["lo", "mid", "hi"], True)
+    eta = (rows.x - 2000) / 8 + 0.3 * (rows.site == "b")
+    return rows.assign(
+        normal=rng.normal(eta, rows.dose),
+        binary=rng.binomial(1, expit(eta)),
+        count=rng.poisson(np.exp(eta)),
+        amount=rng.gamma(2, np.exp(eta)),
+        years=rng.uniform(0.5, 2, n),
+        ward=np.arange(n) // 15,
+    )
+
+
+def confounded(seed, n=2000):
+    rng = np.random.default_rng(seed)
+    rows = pd.DataFrame(rng.normal(size=(n, 3)), columns=list("abc"))
+    bend = (rows.a**2).clip(upper=5) + rows.b * rows.c / 2
+    rows["treated"] = rng.binomial(1, expit(bend - 1))
+    return rows.assign(y=0.5 * rows.treated + bend + rng.normal(size=n))
+
+
+@pytest.fixture(scope="module")
+def partly():
+    return CopulaBoost.from_formula("y ~ .", confounded(0), linear=["treated"]).fit()
+
+
+@pytest.mark.parametrize("groups", [None, "ward"])
+@pytest.mark.parametrize(
+    ("response", "family", "role"),
+    [
+        ("normal", sm.families.Gaussian(), "var_weights"),
+        ("binary", sm.families.Binomial(), None),
+        ("binary", sm.families.Binomial(LINKS.Probit()), None),
+        ("count", sm.families.Poisson(), "exposure"),
+        ("amount", sm.families.Gamma(LINKS.Log()), None),
+    ],
+)
+def test_with_every_term_linear_it_is_statsmodels_glm(rows, response, family, role, groups):
+    formula, roles = f"{response} ~ {' + '.join(TERMS)}", {role: rows.years} if role else {}
+    ours = CopulaBoost.from_formula(formula, rows, family, linear=TERMS, **roles).fit(groups=groups)
+    errors = (
+        {"cov_type": "cluster", "cov_kwds": {"groups": rows.ward}}
+        if groups
+        else {"cov_type": "HC0"}
+    )
+    theirs = smf.glm(formula, rows, family=family, **roles).fit(
+        tol=1e-13, use_t=bool(groups), **errors
+    )
+    assert sorted(ours.params.index) == sorted(theirs.params.index)
+    for name in ("params", "bse", "pvalues"):
+        expected = getattr(theirs, name)[ours.params.index]
+        np.testing.assert_allclose(getattr(ours, name), expected, rtol=2e-4, atol=1e-7)
+    np.testing.assert_allclose(
+        ours.conf_int(0.1), theirs.conf_int(0.1).loc[ours.params.index], rtol=1e-3
+    )
+    np.testing.assert_allclose(ours.fittedvalues, theirs.fittedvalues, rtol=1e-5, atol=1e-7)
+    assert ours.df_model == theirs.df_model
+    assert "every term is linear" in " ".join(ours.summary().as_text().split())
+
+
+def test_under_curved_confounding_the_interval_holds_what_a_glms_misses():
+    z = []
+    for rows in map(confounded, range(12)):
+        res = CopulaBoost.from_formula("y ~ .", rows, linear="treated").fit(learning_rate=0.1)
+        z.append((res.params["treated"] - 0.5) / res.bse["treated"])
+        assert smf.ols("y ~ treated + a + b + c", rows).fit().conf_int().loc["treated", 0] > 1
+    assert abs(np.mean(z)) < 0.9
+    assert 0.5 < np.std(z) < 1.5
+
+
+def test_the_coefficient_is_what_every_view_of_the_model_has(partly, tmp_path):
+    rows, beta = confounded(1, 50), partly.params["treated"]
+    partly.save(tmp_path / "model.json")
+    kept = load(tmp_path / "model.json"), pickle.loads(pickle.dumps(partly))
+    for res in (partly, partly.truncate(5), partly.extend(3), partly.compact(), *kept):
+        change = res.predict(rows.assign(treated=1)) - res.predict(rows.assign(treated=0))
+        np.testing.assert_allclose(change, beta)
+        assert res.bse.equals(partly.bse)
+        assert not any("treated" in one.covariates for one in res.components)
+        assert f"{beta:.4f}" in res.summary().as_text()
+    for split in (partly.contributions(rows), partly.effects(rows)):
+        np.testing.assert_allclose(split.sum(axis=1), partly.predict(rows))
+        assert np.ptp(split["treated"]) == pytest.approx(beta, rel=0.03)
+    np.testing.assert_allclose(partly.staged_predict(rows).iloc[:, -1], partly.predict(rows))
+    assert partly.contrast("treated", (0, 1)).estimate.item() == pytest.approx(beta, abs=0.02)
+
+
+def test_refits_carry_the_coefficients_own_uncertainty(partly):
+    band = partly.bootstrap(12).partial_dependence("treated")
+    assert ((band.ci_upper - band.ci_lower) > partly.bse.item()).all()
+
+
+@pytest.mark.parametrize("options", [{"n_components": 150}, {"method": "paper", "n_components": 8}])
+def test_a_fit_without_folds_gets_them_for_its_coefficient(options):
+    res = CopulaBoost.from_formula(
+        "y ~ a + b + c + treated", confounded(0, 600), linear=["treated"]
+    ).fit(**options)
+    assert res.conf_int().loc["treated", 0] < 0.5 < res.conf_int().loc["treated", 1]
+
+
+def test_table_makers_take_it(partly):
+    ols = smf.ols("y ~ treated", confounded(0)).fit()
+    assert f"{partly.params.item():.4f}***" in summary_col([partly, ols], stars=True).as_text()
+    assert f"{partly.bse.item():.3f}" in maketables.ETable([partly, ols]).df.to_string()
+
+
+def test_without_linear_terms_it_says_where_to_look(rows):
+    res = CopulaBoost.from_formula("normal ~ x", rows).fit(n_components=1)
+    for ask in (lambda: res.params, lambda: res.bse, lambda: res.pvalues, res.conf_int):
+        with pytest.raises(AttributeError, match=r"linear=.*get_margeff"):
+            ask()
+
+
+def test_what_cannot_be_estimated_is_refused_or_flagged(rows):
+    def fit(formula, linear, data=rows):
+        return CopulaBoost.from_formula(formula, data, linear=linear).fit(n_components=None)
+
+    with pytest.raises(DataError, match="Did you mean 'dose'"):
+        fit("normal ~ x + dose", ["dos"])
+    with pytest.raises(ValueError, match=r"vines can express that through 'np.log\(dose\)'"):
+        fit("normal ~ dose + np.log(dose)", ["dose"])
+    with pytest.warns(RedundantColumnWarning, match="follows from the others"):
+        assert len(fit("normal ~ x + I(2 * x)", ["x", "I(2 * x)"]).params) == 2
+    with pytest.warns(SeparationWarning, match=r"site\[T.c\]"):
+        fit("binary ~ site", ["site"], rows.assign(binary=rows.binary * (rows.site != "c")))
