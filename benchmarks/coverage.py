@@ -101,10 +101,10 @@ def one_dataset(
     )
     formula = "y ~ " + " + ".join(VARIABLES + idle)
     results = CopulaBoost.from_formula(formula, frame, family=FAMILIES[family]).fit(progress=False)
-    results.bootstrap(args.refits, progress=False)
-    margeff, prediction = results.get_margeff(variables=VARIABLES), results.get_prediction(new)
+    margeff = results.get_margeff(variables=VARIABLES, progress=False)
+    prediction = results.bootstrap(args.refits, progress=False).get_prediction(new)
     limits, mean = margeff.conf_int(), prediction.conf_int()
-    shift = results.get_margeff(variables=VARIABLES, debias=False).margeff - margeff.margeff
+    shift = margeff.summary_frame()["Model's Own"] - margeff.margeff
     held = {
         "effects": _holds(limits.lower, effects, limits.upper),
         "uncorrected": _holds(limits.lower + shift, effects, limits.upper + shift),
@@ -123,7 +123,7 @@ def one_dataset(
 def main() -> None:
     """Print a row for each family and truth."""
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("datasets", 100), ("rows", 500), ("refits", 20), ("jobs", 1)):
+    for name, default in (("datasets", 200), ("rows", 500), ("refits", 20), ("jobs", 1)):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--idle", type=int, default=0, help="further covariates without effect")

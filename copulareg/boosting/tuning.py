@@ -304,6 +304,8 @@ class Tuning(NamedTuple):
 
 # The first components are smooth and sparse.
 EARLY = Tuning()
+# Monotone steps cannot take back a line that overshoots, so bends and interactions come at once.
+MONOTONE = Tuning(threshold_penalty=1.0, edge_share=0.1)
 # With many columns for the rows, many small linear steps do best, as in ridge regression.
 WIDE = Tuning(
     row_share=0.45,
@@ -381,9 +383,11 @@ def window_rows(n_rows: int, n_levels: int) -> int:
     return min(n_rows, max(WINDOW_ROWS, WINDOW_ROWS_PER_LEVEL * n_levels))
 
 
-def tunings_at(stages: Array, wide: float, n_rows: int) -> Array:
+def tunings_at(stages: Array, wide: float, n_rows: int, is_monotone: bool = False) -> Array:
     """Return the settings of some components, as records for the kernels."""
-    early = np.add(np.multiply(EARLY, 1 - wide), np.multiply(WIDE, wide))
+    early = np.add(
+        np.multiply(MONOTONE if is_monotone else EARLY, 1 - wide), np.multiply(WIDE, wide)
+    )
     delays = [_SHARP_DELAY if name in _SHARP_SETTINGS else 1 for name in Tuning._fields]
     late = np.minimum(
         stages[:, None] / np.multiply(delays, _LATE_STAGE * (1 + _WIDE_DELAY * wide)), 1

@@ -58,8 +58,8 @@ def partial_dependence(
     )
     if refits is not None:
         # Limits are set on the link scale, which keeps a mean's inside the family's range.
-        replicates = curves[1:] if which == "linear" else loss.link(curves[1:])
-        lower, upper = refits.interval(*refits.bagged(replicates), alpha)
+        linear = curves if which == "linear" else loss.link(curves)
+        lower, upper = refits.interval(*refits.bagged(linear[0], linear[1:]), alpha)
         if which == "mean":
             lower, upper = on_mean_scale(loss, lower, upper, curves[0])
         frame["ci_lower"] = np.minimum(lower, curves[0])

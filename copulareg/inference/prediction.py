@@ -63,9 +63,10 @@ class PredictionResults:
             for start in range(0, len(x), _BATCH_ROWS):
                 rows = slice(start, start + _BATCH_ROWS)
                 etas = [each.linear(x[rows]) + offset[rows] for each in refits.corrected]
-                columns[rows, 0] = ensemble.predict(x[rows]) + offset[rows]
-                columns[rows, 1] = refits.bagged(np.array([loss.mean(e) for e in etas]))[1]
-                columns[rows, 2], columns[rows, 3] = refits.bagged(np.array(etas))
+                own = columns[rows, 0] = ensemble.predict(x[rows]) + offset[rows]
+                means = np.array([loss.mean(eta) for eta in etas])
+                columns[rows, 1] = refits.bagged(loss.mean(own), means)[1]
+                columns[rows, 2], columns[rows, 3] = refits.bagged(own, np.array(etas))
             return columns
 
         described = request.rows.map(describe, request.offset)

@@ -20,8 +20,10 @@ from copulareg.inference.resampling import Resampler
 from copulareg.losses import Loss
 from copulareg.sample import Sample
 
-# Of the refits' standard deviation at a point; measured by benchmarks/coverage.py.
-_SPREAD_OF_THE_MEAN = 0.8
+# At a point, the corrected refits overshoot and the model falls short. An interval's centre
+# goes this far to their mean, and errs by this share of their spread: see benchmarks/coverage.py.
+_TOWARDS_THE_REFITS = 0.75
+_SPREAD_OF_THE_CENTRE = 0.885
 
 
 def check_alpha(alpha: float) -> None:
@@ -106,13 +108,14 @@ class Refits:
         factor = 1.0 if groups is None else np.sqrt((groups.max() + 1) / groups.max())
         return factor * np.nanstd(replicates, axis=0, ddof=1)
 
-    def bagged(self, replicates: Array) -> tuple[Array, Array]:
-        """Return the mean of one estimate for each refit, and the standard error of that mean.
+    def bagged(self, own: Array, replicates: Array) -> tuple[Array, Array]:
+        """Return an interval's centre and standard error, from the model's and the refits' values.
 
-        Refits also differ by the luck of their searches, which the mean is rid of.
+        Refits also differ by the luck of their searches, which their mean is rid of.
         """
-        share = np.sqrt(_SPREAD_OF_THE_MEAN**2 + 1 / len(self))
-        return np.mean(replicates, axis=0), share * self.standard_error(replicates)
+        share = np.sqrt(_SPREAD_OF_THE_CENTRE**2 + _TOWARDS_THE_REFITS**2 / len(self))
+        centre = own + _TOWARDS_THE_REFITS * (np.mean(replicates, axis=0) - own)
+        return centre, share * self.standard_error(replicates)
 
     def interval(self, centre: Array, error: Array, alpha: float) -> tuple[Array, Array]:
         """Return Student's interval, which allows for few refits and few groups."""

@@ -8,6 +8,7 @@ from sklearn.model_selection import TimeSeriesSplit
 
 from copulareg import CopulaBoost
 from copulareg.boosting.folds import deal_folds
+from copulareg.exceptions import ConvergenceWarning
 from copulareg.sample import Sample
 
 both_methods = pytest.mark.parametrize("method", ["newton", "paper"])
@@ -88,3 +89,13 @@ def test_effective_degrees_of_freedom_track_the_covariance_of_fit_and_noise():
         stated.append(res.df_model + 1)
         measured.append(noise @ (res.fittedvalues - mean))
     assert np.mean(stated) == pytest.approx(np.mean(measured), rel=0.3)
+
+
+def test_the_information_criterion_warns_only_of_a_strong_intricate_signal(recwarn):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1000, 4))
+    CopulaBoost(rng.normal(x[:, 0] - x[:, 1]), x).fit(stopping="ic")
+    assert not [one for one in recwarn if one.category is ConvergenceWarning]
+    intricate = np.sin(2 * x[:, 0] * x[:, 1]) + np.abs(x[:, 2] + x[:, 3]) + 2 * x[:, 0]
+    with pytest.warns(ConvergenceWarning, match="cannot be trusted"):
+        CopulaBoost(rng.normal(intricate, 0.05), x).fit(stopping="ic")

@@ -15,6 +15,7 @@ LAST_WORDS = {
     "examples/quickstart.py": "logistic regression",
     "examples/clinical_report.py": "Wrote report.html",
     "examples/claim_counts.py": "Expected claims",
+    "examples/quitting_smoking.py": "Wrote table.tex",
     "examples/house_prices.py": "prediction interval",
     "examples/custom_family.py": "against Poisson's",
 }

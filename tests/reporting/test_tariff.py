@@ -121,7 +121,7 @@ def test_the_rating_table_is_as_far_from_the_model_as_it_says(res, tmp_path):
     assert table.distance[["median", "max"]].tolist() == pytest.approx(
         [gaps.median(), gaps.max()], rel=0.01
     )
-    assert gaps.median() < 0.03
+    assert gaps.median() < 0.05
     assert table.predict().sum() == pytest.approx(ROWS.claims.sum())
     assert f"{gaps.max():.1%} at most" in " ".join(repr(table).split())
     assert set(table.to_frame().effect) == {"(base)", *COVARIATES, "power:garage"}

@@ -41,6 +41,7 @@ def simulated(n, seed):
     data["y"] = (signal + rng.normal(0, 0.5, n)).round(3)
     data["sick"] = np.where(data["y"] > 1.5, "yes", "no")
     data["claims"] = rng.poisson(data["years"] * np.exp(signal / 2))
+    data["ward"] = (data["claims"] + rng.integers(0, 8, n)) % 12
     return data.assign(age=data["age"].mask(rng.random(n) < 0.1))
 
 
@@ -54,6 +55,15 @@ def fitted(train):
         "compact": CopulaBoost.from_formula("y ~ dose + age + x + sex", train, missing="keep")
         .fit()
         .compact(4),
+        "constrained": CopulaBoost.from_formula(
+            "claims ~ sex + dose + x + site + C(ward)",
+            train,
+            "poisson",
+            exposure="years",
+            linear=["sex"],
+            monotone={"dose": 1},
+            interactions=[("x", "site", "dose")],
+        ).fit(n_components=60, balance=True),
         "paper": CopulaBoost.from_formula(f"sick ~ {COVARIATES}", train).fit("paper", 3),
         "regression": CopulaRegression.from_formula(f"y ~ {COVARIATES}", train).fit(),
     }

@@ -22,6 +22,16 @@ def test_a_kept_model_predicts_as_it_did(version, name):
 
 
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_a_kept_model_has_its_factors_coefficients_and_constraints(version):
+    folder = Path(__file__).with_name(f"format_{version}")
+    results, rows = load(folder / "constrained.json"), pd.read_csv(folder / "predictions.csv")
+    np.testing.assert_allclose(results.predict(rows), rows["constrained"], rtol=1e-4)
+    assert results.predict(rows.assign(ward=99), unseen="average").notna().all()
+    assert list(results.conf_int().index) == ["sex[T.m]"]
+    assert "Constrained to rise with" in " ".join(results.summary().as_text().split())
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
 def test_a_kept_compact_model_prints_and_draws_itself(version):
     folder = Path(__file__).with_name(f"format_{version}")
     results, rows = load(folder / "compact.json"), pd.read_csv(folder / "predictions.csv")

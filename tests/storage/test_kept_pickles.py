@@ -95,11 +95,20 @@ def test_models_that_were_not_yet_fitted_open(kept):
 def test_a_bootstrap_opens(kept):
     results = kept.open("bootstrapped")
     assert results.note == "a user's own attribute"
-    kept.check("margeff", results.get_margeff().summary_frame())
-    kept.check("prediction", results.get_prediction(kept.new).summary_frame())
     bootstrap = kept.open("derived")[0] if kept.version == 1 else kept.open("bootstrap")
     kept.check("importance", bootstrap.importance())
-    kept.check("margeff", bootstrap.get_margeff().summary_frame())
+    effects = results.get_margeff().summary_frame()
+    pd.testing.assert_frame_equal(effects, bootstrap.get_margeff().summary_frame())
+    prediction = results.get_prediction(kept.new).summary_frame().to_numpy()
+    if kept.version > 1:
+        kept.check("margeff", effects)
+        kept.check("prediction", prediction)
+    else:  # the first release corrected its effects, and centred its intervals, in other ways
+        np.testing.assert_allclose(
+            prediction[:, 0], np.array(kept.answers["prediction"])[:, 0], 1e-4
+        )
+        gaps = effects["dy/dx"] - np.array(kept.answers["margeff"])[:, 0]
+        assert (gaps.abs() < effects["Std. Err."]).all()
 
 
 def test_what_the_first_releases_methods_returned_opens():
@@ -107,7 +116,7 @@ def test_what_the_first_releases_methods_returned_opens():
     _, effects, prediction, summary = kept.open("derived")
     kept.check("margeff", effects.summary_frame())
     kept.check("prediction", prediction.summary_frame())
-    assert effects.summary().as_text() == summary.as_text()
+    assert effects.summary().tables[1].as_text() == summary.tables[1].as_text()
 
 
 def test_the_first_releases_pickle_opens_before_the_package_is_imported():

@@ -33,7 +33,7 @@ from copulareg.boosting.tuning import (
     THRESHOLD_WIDTHS,
     WIDTHS_PER_GAP,
 )
-from copulareg.vines.normal_scores.evaluate import class_curve, clip
+from copulareg.vines.normal_scores.evaluate import class_curve
 from copulareg.vines.normal_scores.record import NO_UPPER
 from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
 
@@ -86,10 +86,13 @@ def _gain(
     r2 -= s12 * r1 * inverse
     s22 = max(s22 - s12 * s12 * inverse, f32(0)) + totals.ridge
     b = r2 / s22
+    constant, varying = r1 * r1 * inverse, b * r2
     if totals.sign:  # a has that sign, and b cannot outweigh it
-        r1 = max(totals.sign * r1, f32(0))
-        b = clip(b, f32(MONOTONE_MARGIN) * r1 * inverse)
-    constant, varying = r1 * r1 * inverse, b * (r2 + r2 - b * s22)
+        r1, margin = totals.sign * r1, f32(MONOTONE_MARGIN)
+        constant = constant if r1 > 0 else f32(0)
+        if abs(b) > margin * r1 * inverse:
+            pull = max(r1 + margin * abs(r2), f32(0))
+            varying = pull * pull * inverse / (f32(1) + margin * margin * s22 * inverse) - constant
     return constant, max(varying - totals.varying_penalty - f32(CLEAR_LEAD) * constant, f32(0))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from copulareg._jit import inline_part, sum_part
 from copulareg._typing import Array
-from copulareg.boosting.newton.algebra import curve_row, n_features, product_row, solve
+from copulareg.boosting.newton.algebra import curve_row, product_row
 from copulareg.boosting.newton.problem import Covariates
 from copulareg.boosting.tuning import MONOTONE_MARGIN, MONOTONE_REACH
 from copulareg.margins.scores import score_row
@@ -19,7 +19,6 @@ from copulareg.vines.normal_scores.evaluate import CONDITIONAL_CLIP, curve_mean
 from copulareg.vines.normal_scores.shapes import GAUSSIAN, THRESHOLD
 
 Span = tuple[float, float]
-_IMMOVABLE = 1e15  # a ridge
 
 
 @inline_part
@@ -79,24 +78,24 @@ def keep_monotone(x: Covariates, curves: Array, pool: Array, vine: Array, equati
         is_bound |= signs[vine[k].column] != 0
     if not is_bound:
         return
-    k = 0
-    while k < len(vine):
-        row, k = curve_row(k), k + 1
-        is_free = equations.system[row, row] < _IMMOVABLE
-        if signs[vine[k - 1].column] * step[row] < 0:
-            if is_free:
-                equations.system[row, row], k = _IMMOVABLE, 0
-                solve(equations, n_features(len(vine)))
-            else:
-                step[row] = 0
     for k in range(len(vine)):
         spans[k, 0], spans[k, 1] = _curve_span(x, curves, pool, vine[k], k)
-    reach = 0.0
+    reach, system = 0.0, equations.system
     for j in range(len(vine)):
         sign = np.int64(signs[vine[j].column])
-        worst, room = _worst_slope(vine, spans, step, j, sign), abs(step[curve_row(j)])
-        # A smaller b cannot undo an earlier covariate's bound, as each term has its own worst.
-        for k in range(j, len(vine) if worst > MONOTONE_MARGIN * room else 0):
-            step[product_row(k)] *= MONOTONE_MARGIN * room / worst
-        reach += (room + abs(step[product_row(j)])) * max(-spans[j, 0], spans[j, 1])
+        row, at_stake = curve_row(j), 0.0
+        need = _worst_slope(vine, spans, step, j, sign) / MONOTONE_MARGIN
+        if sign and need > sign * step[row]:
+            # Meet on the boundary, where raising a and lowering the b lose least together.
+            for k in range(j, len(vine)):
+                at_stake += system[product_row(k), product_row(k)] * step[product_row(k)] ** 2
+            weight = system[row, row] * need
+            kept = max(at_stake + weight * sign * step[row], 0) / (
+                at_stake + weight * need + 1e-300
+            )
+            step[row] = sign * kept * need
+            # A smaller b cannot undo an earlier covariate's bound, as each term has its own worst.
+            for k in range(j, len(vine) if need else 0):
+                step[product_row(k)] *= min(kept, 1.0)
+        reach += (abs(step[row]) + abs(step[product_row(j)])) * max(-spans[j, 0], spans[j, 1])
     equations.spread = max(equations.spread, reach / MONOTONE_REACH)

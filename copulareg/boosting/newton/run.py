@@ -57,7 +57,8 @@ class NewtonRun(Run):
         x, done, etas = self._problem.x, len(self._stages), np.atleast_2d(self.eta)
         numbers = np.arange(done, done + n_components)
         stages = self._planned(numbers)
-        tunings = tuning.tunings_at(numbers // len(etas), self._wideness, self._window)
+        is_monotone = bool(x.rule.signs.any())
+        tunings = tuning.tunings_at(numbers // len(etas), self._wideness, self._window, is_monotone)
         vines = np.zeros((n_components, self.controls.vine_size), MEMBER)
         held_out = np.empty((len(etas), n_components, len(self.test)))
         # Buffers live for one call, so that a run is light to send to a worker.

@@ -106,7 +106,9 @@ class WorkingModel:
         ]
         self._typical, self._curves = whole.x[0, self._columns], self._main_curves(whole)
         self._rest = cross.models.centred(self._at_typical(cross.anchors))
-        spread = self._rest.linear(self._at_typical(whole.x)).std()
+        spread = np.std(
+            [one.predict(self._at_typical(cross.anchors)) for one in self._rest.ensembles]
+        )
         self._rest_unit = spread if spread > 1e-6 * cross.eta.std() else np.inf
 
         around = self._surroundings(whole, everyone)
@@ -120,14 +122,14 @@ class WorkingModel:
         self._covariance, self._inflation = ridge_sandwich(regressors, eta, penalty, units, loss)
 
         self.population = whole.take(rows).at(fixed)
-        self._around, self._models = (
-            self._surroundings(self.population, rows),
-            cross.models.of_rows(rows),
-        )
+        self._models, x = cross.models.of_rows(rows), self.population.x
+        if fixed:
+            self._around = self._surroundings(self.population, rows)
+            eta = self._models.linear(x) + self.population.offset
+        else:
+            self._around, eta = _Surroundings(*(block[rows] for block in around)), cross.eta[rows]
         on_fixed, self._on_own = np.split(beta, [around.fixed.shape[1]])
-        x = self.population.x
-        self._base = self._models.linear(x) - self._models.part(x, self._columns)
-        self._base += self.population.offset + self._around.fixed @ on_fixed
+        self._base = eta - self._models.part(x, self._columns) + self._around.fixed @ on_fixed
 
     def _linear_basis(self, whole: Population) -> Basis | None:
         """Return the features of a variable that enters linearly and alone, as the user has it."""
@@ -180,10 +182,9 @@ class WorkingModel:
         by_stratum = crossed(adjusters, np.column_stack(strata))
         # The fit is no regressor of its own: its slope would shrink what only it has found.
         by_fit = crossed(rest[:, None] / self._rest_unit, np.column_stack(strata))
-        of_simple = [ones[:, :0]] if self._is_linear else [by_stratum, by_fit]
-        room = min(self._size / _ROWS_PER_PRODUCT, _MOST_PRODUCTS)
-        if not self._is_linear and others.shape[1] * len(self._expected) <= room:
-            of_simple.append(others)
+        room = 0 if self._is_linear else min(self._size / _ROWS_PER_PRODUCT, _MOST_PRODUCTS)
+        blocks = (by_stratum, by_fit, others)
+        of_simple = [own for own in blocks if own.shape[1] * len(self._expected) <= room]
         fixed = np.column_stack([*strata, *lines, by_stratum, others, self._sieve.bends(others)])
         of_rich, centre = np.column_stack(strata), expected + self._mean_simple
         return _Surroundings(fixed, of_rich, np.column_stack([*lines, *of_simple]), centre)
