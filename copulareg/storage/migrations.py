@@ -22,7 +22,6 @@ from copulareg.inference.margeff import AverageEffects, Question
 from copulareg.inference.refits import Refits, student_df
 from copulareg.losses import GlmLoss, loss_to_dict
 from copulareg.losses.glm.stored import family_to_dict
-from copulareg.reporting.margeff import MarginalEffects
 from copulareg.sample import PER_ROW, Variables
 from copulareg.storage.document import FORMAT_VERSION
 
@@ -175,7 +174,7 @@ def _bootstrap_results(old: Json) -> Json:
     return {"_state": state, "_refits": Refits(state.fit, refits.resampler, fits)}
 
 
-def _marginal_effects(old: Json) -> Json:
+def _average_effects(old: Json) -> AverageEffects:
     """Keep the figures as they were given; errors that were never asked for are lost."""
     facts, moves, ratios = dict(old["_facts"]), old["_moves"], old["ratios"]
     fixed = {name[3:]: value for name, value in old["_facts"][3:]}
@@ -189,13 +188,13 @@ def _marginal_effects(old: Json) -> Json:
         ["all"],
     )
     if old["_get_refits"] is None:
-        return vars(MarginalEffects(AverageEffects(*known, values)))
+        return AverageEffects(*known, values)
     if "_errors" not in old:
-        return vars(MarginalEffects(AverageEffects(*known, None, values)))
+        return AverageEffects(*known, None, values)
     size, groups = len(old["_refits"].fits), old["_refits"].resampler.groups
     n_groups = None if groups is None else int(groups.max()) + 1
     errors, df = np.column_stack(old["_errors"]), student_df(size, n_groups)
-    return vars(MarginalEffects(AverageEffects(*known, None, values, errors, df, size, n_groups)))
+    return AverageEffects(*known, None, values, errors, df, size, n_groups)
 
 
 # Where the modules and packages of 0.1.0 are now.
@@ -216,12 +215,13 @@ _MOVED = {
     "vine": "vines",
 }
 _RENAMED = {"Loss": "GlmLoss", "Table": "UserTable", "Link": "Member", "PairCopula": "FittedPair"}
-_NEW_ATTRIBUTES: dict[str, Callable[[Json], Json]] = {
+# An old object's new attributes, or else the argument that its class now takes.
+_NEW_ATTRIBUTES: dict[str, Callable[[Json], Any]] = {
     "Loss": lambda old: vars(GlmLoss(old["family"], old["mean_range"])),
     "Sample": lambda old: old | {"variables": Variables.one_to_a_column(old["discrete"])},
     "DVine": lambda old: {"members": old["links"]},
     "BootstrapResults": _bootstrap_results,
-    "MarginalEffects": _marginal_effects,
+    "MarginalEffects": _average_effects,
 }
 
 
@@ -237,7 +237,8 @@ def _old_class(module: str, name: str) -> Any:
         return found
 
     def set_state(instance: Any, old: Json) -> None:
-        vars(instance).update(_NEW_ATTRIBUTES[name](old))
+        new = _NEW_ATTRIBUTES[name](old)
+        vars(instance).update(new if isinstance(new, dict) else vars(found(new)))
         object.__setattr__(instance, "__class__", found)
 
     return type(name, (found,), {"__setstate__": set_state})

@@ -289,25 +289,22 @@ class CopulaBoost(Pickled):
         )
         if validation is not None and stopping == "cv":
             controls = replace(controls, stopping="validation")
+        # Linear terms have standard errors, so groups count even where there are no folds.
+        has_linear_terms = bool(constraints_of(self._design, self._data, *self._knowledge).linear)
+        check_nothing_is_ignored(controls, cv, None if has_linear_terms else groups, validation)
         design, data = self._design, self._data
         held_out = None if validation is None else self._validation_data(validation)
         if method == "paper":
             design, (data, *others) = with_indicators(design, *filter(None, (data, held_out)))
             held_out = next(iter(others), None)
         constraints = constraints_of(design, data, *self._knowledge)
-        # Linear terms have standard errors, so groups count even where there are no folds.
-        check_nothing_is_ignored(controls, cv, None if constraints.linear else groups, validation)
         check_constraints_can_hold(controls, constraints, len(design.columns))
         if criterion == "auc":
             self._check_auc_is_defined(held_out)
         if n_components and not self._design.columns:
             raise DataError("There is no covariate that varies, so no component can be fitted.")
         codes = None if groups is None else self._data.group_codes(groups)
-        loss, folds, coefficients = (
-            as_loss(self.family),
-            read_cv(cv, codes, data, controls.seed),
-            None,
-        )
+        loss, folds = as_loss(self.family), read_cv(cv, codes, data, controls.seed)
 
         def fit_given(linear: LinearPart | None) -> boosting.Fit:
             return boosting.fit(
@@ -328,7 +325,7 @@ class CopulaBoost(Pickled):
                 fit_given, *regressors, data.sample, loss, codes
             )
         else:
-            fit = fit_given(None)
+            fit, coefficients = fit_given(None), None
         if fit.capped:
             warn(
                 f"The fit was still improving at max_components={fit.controls.max_components}. "
