@@ -32,6 +32,7 @@ def res():
     return CopulaBoost.from_formula("y ~ .", trial()).fit()
 
 
+@pytest.mark.filterwarnings("error::copulareg.exceptions.LevelWarning")
 def test_a_two_by_two_table_has_the_textbook_errors():
     cells = pd.DataFrame({"arm": ["a", "b"], "s": [120, 180], "f": [880, 820]})
     res = CopulaBoost.from_formula("s + f ~ arm", cells).fit()

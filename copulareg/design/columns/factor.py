@@ -228,12 +228,15 @@ class FactorRequest:
         most = MAX_STEPS if ordered or self.contrast is not None else MAX_LEVELS
         check_levels(name, len(levels), next(iter(levels), None), most)
         codes = level_codes(values, levels, name, advice="Add it to levels=.")
+        mass = np.bincount(codes % (len(levels) + 1), weights, len(levels) + 1)
         if ordered:
             fill = _median(codes[codes >= 0])
         else:
-            mistakes.warn_of_doubtful_levels(name, counts)
+            # A row can stand for many, as a cell of a table does.
+            totals = dict(zip(levels, mass[:-1], strict=True))
+            seen = {level: max(count, int(totals[level])) for level, count in counts.items()}
+            mistakes.warn_of_doubtful_levels(name, seen)
             fill = -1 if (codes < 0).any() else int(np.bincount(codes).argmax())
-        mass = np.bincount(codes % (len(levels) + 1), weights, len(levels) + 1)
         shares = (mass / mass.sum()).tolist()
         factor = Factor(self.name, expression, [fill], levels, ordered, shares=shares)
         if self.contrast is None:
