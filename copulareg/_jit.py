@@ -1,5 +1,6 @@
 """How kernels are compiled: once, into a disk cache, with a notice."""
 
+import gc
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -55,6 +56,16 @@ class _KernelCompiler(compiler.Compiler):
             optimise()
 
         library._optimize_final_module = optimise_in_private
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        # Looking for garbage among numba's many small objects takes a tenth of the time.
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()
 
 
 class _PartCompiler(compiler.Compiler):

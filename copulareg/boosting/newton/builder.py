@@ -101,6 +101,7 @@ def add_components(
     own: Memory,
     spare: Memory,
     batch: Batch,
+    signs: Array | None,
 ) -> None:
     """Fit the batch, and add each component to `eta` in all rows.
 
@@ -122,7 +123,8 @@ def add_components(
             stage.size = choose_edges(x, maps.curves, tuning, space, memory, vine, batch.pool)
             vine, rate = vine[: stage.size], 0.0 if in_noise else stage.rate
             fit_coefficients(vine, tuning, space.vectors, space.features, equations)
-            keep_monotone(x, maps.curves, batch.pool, vine, equations)
+            if signs is not None:  # numba compiles this only for a fit that has a constraint
+                keep_monotone(x, maps.curves, batch.pool, vine, equations)
             set_strengths(vine, maps.slopes, tuning, equations)
             # A trial in noise moves no row, so it needs the window's only.
             first, last = (start, start + len(space.gradient)) if in_noise else (0, len(values))
