@@ -41,6 +41,9 @@ class _KernelCompiler(compiler.Compiler):
 
     numba links parts as weak symbols, so a kernel would call whichever copy the process loaded
     first. Copies can round differently, and a first run would then differ from later ones.
+
+    The copies must be private, not just internal. The optimiser changes their arguments, and the
+    loader would hand an internal one, by its name, to any code that is compiled later.
     """
 
     def __init__(self, *arguments: Any) -> None:
@@ -52,7 +55,7 @@ class _KernelCompiler(compiler.Compiler):
         def optimise_in_private() -> None:
             for function in library._final_module.functions:
                 if function.linkage.name == "linkonce_odr":
-                    function.linkage = "internal"
+                    function.linkage = "private"
             optimise()
 
         library._optimize_final_module = optimise_in_private

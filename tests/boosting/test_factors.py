@@ -114,7 +114,8 @@ def test_a_new_level_can_have_the_average_effect(terms, n_levels, method, missin
     frame = frame.assign(y=frame.y > 0, grade=pd.Categorical(frame.g, ordered=True))
     model = CopulaBoost.from_formula(f"y ~ {terms}", frame, missing=missing)
     res = model.fit(method=method, n_components=40)
-    new = pd.DataFrame({"x": [-1.0, 0.5, 0.5], "g": ["new", "new", "l1"]}).eval("grade = g")
+    new = pd.DataFrame({"x": [-1.0, 0.5, 0.5], "g": ["new", "new", "l1"]})
+    new["grade"] = new["g"]
     expected = [res.predict(frame.assign(x=x), which="linear").mean() for x in (-1, 0.5)]
     found = res.predict(new, which="linear", unseen="average")
     np.testing.assert_allclose(found[:2], expected, atol=0.02)
