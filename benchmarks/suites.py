@@ -19,7 +19,9 @@ import field  # noqa: E402
 
 # The field's tables are not in this repository; field/tables.json names their sources.
 FIELD_TABLES = Path(os.environ.get("FIELD_TABLES", HERE / "field" / "tables"))
-SUITES = ["arena", "tuning", "factors", "untouched", "field"]
+SUITES = ["arena", "tuning", "factors", "untouched", "field", "classes", "survival"]
+# The field's other responses are suites of their own.
+PARTS_OF_THE_FIELD = {"classes": {"multinomial", "ordinal"}, "survival": {"survival"}}
 GLM_FAMILIES = {"gaussian", "binomial", "poisson", "gamma", "tweedie"}
 
 
@@ -51,10 +53,12 @@ def _fit_predict(family, x, y, new, **options):
 
 def tasks(suite: str) -> Iterator[Task]:
     """Yield a suite's tables."""
+    families = PARTS_OF_THE_FIELD.get(suite, GLM_FAMILIES)
+    suite = "field" if suite in PARTS_OF_THE_FIELD else suite
     specs, peers = (
         json.loads((HERE / suite / f"{n}.json").read_text()) for n in ("tables", "peers")
     )
     for name, spec in specs.items():
-        if spec["family"] in GLM_FAMILIES:
+        if spec["family"] in families:
             theirs = {peer: score["deviance"] for peer, score in peers[name].items()}
             yield Task(name, spec, theirs, field if suite == "field" else arena)

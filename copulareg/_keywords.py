@@ -82,7 +82,7 @@ def _public_name(function: Callable[..., Any], args: tuple[Any, ...]) -> str:
 
 
 def _suggestion(name: str, known: list[str]) -> str:
-    if name in ("linear", "monotone", "interactions") and "stopping" in known:
+    if name in ("linear", "monotone", "interactions", "strata") and "stopping" in known:
         return f" Give {name!r} when you build the model."
     for ours, theirs in _SYNONYMS.items():
         if name in theirs or name in ours:

@@ -40,6 +40,54 @@ class Variables:
         return cls(kinds, tuple((j,) for j in range(len(kinds))), (0,) * len(kinds))
 
 
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """When each row is at risk: after its entry, up to and at its exit, and in its stratum.
+
+    The *knots* are the distinct pairs of a stratum and an exit, in order.
+    """
+
+    entries: Array
+    exits: Array
+    strata: Array
+
+    @cached_property
+    def _knots(self) -> tuple[Array, Array, Array]:
+        times, ranks = np.unique(self.exits, return_inverse=True)
+        base = self.strata.astype(np.int64) * (len(times) + 1)
+        keys, rows, last = np.unique(base + ranks, return_index=True, return_inverse=True)
+        first = np.searchsorted(keys, base + np.searchsorted(times, self.entries, side="right"))
+        return first, last, rows
+
+    @property
+    def first(self) -> Array:
+        """Each row's first knot."""
+        return self._knots[0]
+
+    @property
+    def last(self) -> Array:
+        """Each row's last knot, which is its own."""
+        return self._knots[1]
+
+    @property
+    def knot_rows(self) -> Array:
+        """A row that ends at each knot."""
+        return self._knots[2]
+
+    @property
+    def n_knots(self) -> int:
+        return len(self.knot_rows)
+
+    def take(self, rows: Array) -> "Spans":
+        return Spans(self.entries[rows], self.exits[rows], self.strata[rows])
+
+    def followed_by(self, other: "Spans") -> "Spans":
+        """Give the later rows strata of their own, so that the two never share a risk set."""
+        strata = np.append(self.strata, other.strata + self.strata.max(initial=0) + 1)
+        entries, exits = np.append(self.entries, other.entries), np.append(self.exits, other.exits)
+        return Spans(entries, exits, strata)
+
+
 @dataclass(frozen=True)
 class Sample:
     """Checked, finite arrays with one entry for each row.
@@ -54,9 +102,12 @@ class Sample:
     y : ndarray
         The response; a proportion where there are several trials.
     offset : ndarray
-        The offset plus the logarithm of the exposure.
+        The offset plus the logarithm of the exposure. Linear terms can give it a row for each of
+        several predictors.
     freq_weights, var_weights, trials : ndarray
         As in statsmodels' GLM; all ones where not given.
+    spans : Spans or None
+        For survival times, of which `y` tells the events.
     """
 
     x: Array
@@ -67,6 +118,7 @@ class Sample:
     freq_weights: Array
     var_weights: Array
     trials: Array
+    spans: Spans | None = None
 
     @classmethod
     def of(cls, x: Array, y: Array, discrete: Array | None = None) -> "Sample":
@@ -85,15 +137,23 @@ class Sample:
         """Each row's weight in the deviance."""
         return self.freq_weights * self.var_weights * self.trials
 
+    @cached_property
+    def copies(self) -> Array | None:
+        """The frequencies, if they are whole numbers of rows and not all one."""
+        counts = self.freq_weights
+        return counts if counts.max(initial=0) > 1 and not (counts % 1).any() else None
+
     def take(self, rows: Array) -> "Sample":
         """Return the given rows, which may repeat."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in PER_ROW})
+        taken = {name: getattr(self, name)[..., rows] for name in PER_ROW[1:]}
+        return replace(self, x=self.x[rows], spans=self.spans and self.spans.take(rows), **taken)
 
     def followed_by(self, other: "Sample") -> "Sample":
         """Return the rows of both samples."""
-        pairs = {name: (getattr(self, name), getattr(other, name)) for name in PER_ROW}
-        joined: dict[str, Any] = {name: np.concatenate(pair) for name, pair in pairs.items()}
-        return replace(self, **joined)
+        pairs = {name: (getattr(self, name), getattr(other, name)) for name in PER_ROW[1:]}
+        joined: dict[str, Any] = {name: np.hstack(pair) for name, pair in pairs.items()}
+        spans = self.spans and other.spans and self.spans.followed_by(other.spans)
+        return replace(self, x=np.concatenate([self.x, other.x]), spans=spans, **joined)
 
     def without_covariates(self) -> "Sample":
         """Return the sample with an empty design, which is cheap to take rows from."""

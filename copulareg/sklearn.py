@@ -25,6 +25,7 @@ from copulareg._keywords import check_choice
 from copulareg._typing import Array
 from copulareg.design.new_rows import UNSEEN_CHOICES
 from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import as_level
 from copulareg.losses import as_loss
 from copulareg.models.boost.model import CopulaBoost
 from copulareg.models.boost.results import state_of
@@ -143,6 +144,12 @@ class _CopulaBoostEstimator(BaseEstimator):
         check_choice("missing", self.missing, ("keep", "raise"))
         check_choice("unseen", self.unseen, UNSEEN_CHOICES)
         check_consistent_length(features, y)
+        family = family if self.family is None else self.family
+        loss = as_loss(family)
+        if is_classifier(self) and not (loss.is_binomial or loss.n_classes):
+            raise ValueError("A classifier's family must be Binomial, 'multinomial' or 'ordinal'.")
+        if not is_classifier(self) and loss.response != "numbers":
+            raise ValueError(f"A regressor predicts one mean, which the {loss.name} family lacks.")
         options = {
             name: value
             for name, value in self.get_params(deep=False).items()
@@ -151,13 +158,11 @@ class _CopulaBoostEstimator(BaseEstimator):
         model = CopulaBoost(
             y,
             features,
-            family=family if self.family is None else self.family,
+            family=family,
             # As frequencies, a heavy row's copies would land in both training and test folds.
             var_weights=_by_position(sample_weight),
             **{name: options.pop(name) for name in _MODEL_PARAMETERS},
         )
-        if is_classifier(self) and not as_loss(model.family).is_binomial:
-            raise ValueError("A classifier's family must be Binomial, with any link.")
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
@@ -190,23 +195,14 @@ class CopulaBoostRegressor(RegressorMixin, _CopulaBoostEstimator):
 
 
 class CopulaBoostClassifier(ClassifierMixin, _CopulaBoostEstimator):
-    __doc__ = "Copula boosting for two classes; logistic by default." + _SHARED_DOC
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+    __doc__ = "Copula boosting for classes: logistic for two, multinomial for more." + _SHARED_DOC
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit the model; `sample_weight` are variance weights, and `groups` stay in one fold."""
+        declared = getattr(y, "dtype", None)
         features, y = self._features(X, reset=True), self._target(y, None)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
-        if len(classes) > 2:
-            raise ValueError(
-                f"Only binary classification is supported, but y has {len(classes)} classes. "
-                "Wrap the classifier in OneVsRestClassifier."
-            )
         weighted = codes
         if sample_weight is not None and np.shape(weights := np.asarray(sample_weight)) == y.shape:
             weighted = codes[weights != 0]
@@ -214,25 +210,44 @@ class CopulaBoostClassifier(ClassifierMixin, _CopulaBoostEstimator):
             raise ValueError("y has only one class among the rows with weight, but needs two.")
         self.classes_ = classes
         labels = pd.Categorical.from_codes(codes, classes.astype(object))
-        return self._fit(features, labels, "binomial", sample_weight, groups)
+        if self.family is not None and as_loss(self.family).response == "grades":
+            labels = labels.astype(declared) if getattr(declared, "ordered", False) else labels
+        family = "binomial" if len(classes) == 2 else "multinomial"
+        return self._fit(features, labels, family, sample_weight, groups)
 
     def decision_function(self, X: Any) -> Array:
-        """Return the linear predictor, less its value at probability one half."""
+        """Return the linear predictor, less its value at probability one half.
+
+        For more than two classes, return the logarithm of each one's probability.
+        """
+        if self._has_a_column_a_class():
+            logs = np.log(np.maximum(self.predict_proba(X), 1e-300))
+            return logs if len(self.classes_) > 2 else logs[:, 1] - logs[:, 0]
         return self._predict(X, "linear") - self.results_.family.link(np.array([0.5]))
 
     def predict_proba(self, X: Any) -> Array:
         """Return the probability of each class, in the order of `classes_`."""
-        second = self._predict(X, "mean")
-        return np.column_stack([1 - second, second])
+        chances, names = self._predict(X, "mean"), list(map(as_level, self.classes_.tolist()))
+        if not self._has_a_column_a_class():
+            chances = np.column_stack([1 - chances, chances])
+        # A class whose rows all had no weight is not in the model.
+        known = state_of(self.results_).design.response.levels or []
+        return np.column_stack(
+            [chances[:, known.index(n)] if n in known else 0 * chances[:, 0] for n in names]
+        )
+
+    def _has_a_column_a_class(self) -> bool:
+        check_is_fitted(self)
+        return self.results_.classes is not None
 
     def predict_log_proba(self, X: Any) -> Array:
         """Return the logarithm of `predict_proba`."""
         return np.log(self.predict_proba(X))
 
     def predict(self, X: Any) -> Array:
-        """Return the more probable class of each row."""
-        is_second = self._predict(X, "mean") > 0.5
-        return self.classes_[is_second.astype(int)]
+        """Return the most probable class of each row."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
 
 
 def _by_position(values: Any) -> Any:

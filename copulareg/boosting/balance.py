@@ -14,6 +14,8 @@ def balanced(ensemble: Ensemble, sample: Sample, loss: Loss) -> Ensemble:
     """Return the ensemble with the intercept at which the weighted means sum to the responses."""
     ensemble = replace(ensemble, correction=0.0)
     eta = ensemble.predict(sample.x) + sample.offset
+    if loss.response != "numbers":  # the best intercepts do that, or else centre the predictor
+        return replace(ensemble, correction=loss.best_shift(sample, eta))
 
     def excess(shift: float) -> float:
         return float(sample.weights @ (loss.mean(eta + shift) - sample.y))

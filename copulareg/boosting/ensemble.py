@@ -49,16 +49,18 @@ class Ensemble:
     start : float or ndarray
         The intercept of the model without components; one for each of several predictors.
     components : sequence of WeightedVine
-        With K predictors, component m belongs to predictor ``m % K``.
     linear : LinearPart or None
-    correction : float
+    correction : float or ndarray
         What is added to the whole model's intercept to balance it.
+    turns : ndarray or None
+        Each component's predictor; by default they take turns.
     """
 
     start: Any
     components: Sequence[WeightedVine]
     linear: LinearPart | None = None
-    correction: float = 0.0
+    correction: Any = 0.0
+    turns: Array | None = None
 
     estimated_on_loss: ClassVar[bool] = False
 
@@ -71,8 +73,16 @@ class Ensemble:
         return np.array([component.shift for component in self.components])
 
     @property
-    def intercept(self) -> float:
-        """The intercept of a single predictor, after all components."""
+    def owners(self) -> Array:
+        """The predictor that each component belongs to."""
+        return np.arange(len(self)) % np.size(self.start) if self.turns is None else self.turns
+
+    @property
+    def intercept(self) -> Any:
+        """The intercept after all components; one for each of several predictors."""
+        if np.ndim(self.start):
+            sums = np.bincount(self.owners, self.shifts, len(self.start))
+            return self.start + sums + self.correction
         return self.start + float(self.shifts.sum()) + self.correction
 
     def covariates(self) -> Array:
@@ -84,18 +94,41 @@ class Ensemble:
 
     def predictors(self) -> list[Self]:
         """Return the model of each predictor."""
-        starts = np.atleast_1d(self.start).tolist()
+        if not np.ndim(self.start):
+            return [self]
+        corrections = np.broadcast_to(self.correction, len(self.start)).tolist()
         return [
-            replace(self, start=start, components=self.components[k :: len(starts)])
-            for k, start in enumerate(starts)
+            type(self)(
+                float(self.start[k]),
+                self.components[np.flatnonzero(self.owners == k)],  # type: ignore[call-overload]
+                self.linear and self.linear.of_predictor(k),
+                correction,
+            )
+            for k, correction in enumerate(corrections)
         ]
+
+    def shifted(self, by: float) -> Self:
+        """Return the model with a constant added."""
+        return replace(self, start=self.start + by) if by else self
 
     def predict(self, x: Array) -> Array:
         """Return the linear predictor, without an offset: of shape (n,), or (K, n) for several."""
         if np.ndim(self.start):
-            return np.array([one.predict(x) for one in self.predictors()])
+            vines = self.grouped(x, self.owners, len(self.start)).T
+            return self.intercept[:, None] + vines + self.linear_values(x)
         vines = self.grouped(x, np.zeros(len(self), dtype=int), 1)[:, 0]
         return self.intercept + vines + self.linear_values(x)
+
+    def sum_of(self, x: Array, chosen: Array) -> Array:
+        """Return the sum of the components in a mask, in the shape of `predict`."""
+        if not chosen.any():
+            return np.zeros((*np.shape(self.start), len(x)))
+        sums = self.grouped(x, np.where(chosen, self.owners, -1), np.size(self.start)).T
+        return sums if np.ndim(self.start) else sums[0]
+
+    def part(self, x: Array, columns: Array, holding: Array) -> Array:
+        """Return the part that moves with some columns, given the components that hold them."""
+        return self.sum_of(x, holding) + self.linear_values(x, columns)
 
     def linear_values(self, x: Array, columns: Array | None = None) -> Array:
         """Return what the linear terms add, or those of some columns."""
@@ -112,6 +145,12 @@ class Ensemble:
     def staged(self, x: Array, sizes: Sequence[int] | None = None) -> Array:
         """Return a column of predictions for each of some rising sizes; by default, for all."""
         ends = np.arange(len(self) + 1) if sizes is None else np.array(sizes, dtype=int)
+        if np.ndim(self.start):
+            each = [
+                one.staged(x, np.searchsorted(np.flatnonzero(self.owners == k), ends).tolist())
+                for k, one in enumerate(replace(self, correction=0.0).predictors())
+            ]
+            return np.array(each) + np.reshape(self.correction, (-1, 1, 1)) * (ends == len(self))
         groups = np.searchsorted(ends, np.arange(len(self)), side="right")
         parts = self.grouped(x, np.where(groups < len(ends), groups, -1), len(ends))
         intercepts = self.start + np.cumsum([0.0, *self.shifts])[ends]
@@ -130,20 +169,25 @@ class Ensemble:
     def truncate(self, n_components: int) -> Self:
         """Return the model with its first components only."""
         correction = self.correction * (n_components >= len(self))
-        return replace(self, components=self.components[:n_components], correction=correction)
+        turns = None if self.turns is None else self.turns[:n_components]
+        kept = self.components[:n_components]
+        return replace(self, components=kept, correction=correction, turns=turns)
 
     def to_dict(self) -> Json:
         """Return the model as plain values."""
         linear = self.linear and self.linear.to_dict()
-        return {"start": self.start, "linear": linear, "correction": self.correction}
+        stored = {"start": self.start, "linear": linear, "correction": self.correction}
+        return stored if self.turns is None else stored | {"turns": self.turns.tolist()}
 
     @classmethod
     def from_parts(cls, stored: Json, components: Sequence[WeightedVine]) -> Self:
         """Rebuild the model from `to_dict`, given its components."""
         linear = LinearPart.from_dict(stored["linear"]) if stored.get("linear") else None
-        return cls(_start(stored["start"]), components, linear, float(stored.get("correction", 0)))
+        start, correction = _constants(stored["start"]), _constants(stored.get("correction", 0))
+        turns = np.array(stored["turns"], dtype=np.int64) if "turns" in stored else None
+        return cls(start, components, linear, correction, turns)
 
 
-def _start(stored: Any) -> Any:
-    """Return an ensemble's `start`, from a number or a list of them."""
+def _constants(stored: Any) -> Any:
+    """Return a number, or an array of one for each predictor."""
     return np.array(stored, dtype=float) if np.ndim(stored) else float(stored)

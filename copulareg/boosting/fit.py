@@ -71,17 +71,36 @@ class Fit:
         """Return the fit with its first components only, given its training rows."""
         if n_components == len(self.ensemble):
             return self
-        return replace(
+        shorter = replace(
             self,
-            ensemble=finished(
-                self.ensemble.truncate(n_components), sample, self.loss, self.controls
-            ),
+            ensemble=self.ensemble.truncate(n_components),
             controls=replace(self.controls, n_components=n_components),
             df=self.df[: n_components + 1],
             held_out=None,
             folds=(),
             capped=False,
         )
+        return shorter.finished(sample)
+
+    def finished(self, sample: Sample) -> "Fit":
+        """Estimate the loss's own parameters at the whole model, and set its intercept.
+
+        That is balanced if this is asked for, or if the link should and the steps have not.
+        """
+        ensemble, loss, controls = self.ensemble, self.loss, self.controls
+        if loss.has_nuisance:
+            loss = loss.with_nuisance(sample, ensemble.predict(sample.x) + sample.offset)
+        lags = controls.method == "newton" and loss.recipe.kind == IN_PYTHON and loss.is_canonical
+        if controls.balance or lags or sample.spans is not None:
+            ensemble = balanced(ensemble, sample, loss)
+        return replace(self.under(loss), ensemble=ensemble)
+
+    def under(self, loss: Loss) -> "Fit":
+        """Return the fit with another loss, and its folds at the level of that."""
+        by = loss.level - self.loss.level
+        folds = tuple(replace(fold, ensemble=fold.ensemble.shifted(by)) for fold in self.folds)
+        held_out = None if self.held_out is None else self.held_out + by
+        return replace(self, loss=loss, folds=folds, held_out=held_out)
 
     def to_dict(self) -> Json:
         """Return plain values that hold neither the loss nor anything for single rows."""
@@ -158,7 +177,7 @@ def fit(
                     runs, curve, capped = search(runs, len(splits), controls, each, bar)
                     main = runs.pop() if len(runs) > len(splits) else main
                     folds = tuple(
-                        Fold(*split, run.ensemble().truncate(curve.best))
+                        Fold(*split, run.model_at(curve.best).shifted(loss.level))
                         for split, run in zip(splits, runs, strict=True)
                     )
                     held_out = out_of_fold(sample, folds, origin, len(given), each)
@@ -168,19 +187,11 @@ def fit(
     with progress_bar(progress, "Boosting", size, "components") as bar:
         (main,) = grow([main], lambda runs: size - len(runs[0].steps), map, bar)
     ensemble, df = main.ensemble().truncate(size), main.degrees_of_freedom()[: size + 1]
-    if loss.has_nuisance:
-        loss = loss.with_nuisance(sample, ensemble.predict(sample.x) + sample.offset)
     if linear is not None:
-        ensemble, df = replace(ensemble, linear=linear), df + len(linear.coefficients)
+        ensemble, df = replace(ensemble, linear=linear), df + len(linear.plain) * loss.n_free
         folds = tuple(replace(f, ensemble=replace(f.ensemble, linear=linear)) for f in folds)
-    ensemble = finished(ensemble, given, loss, controls)
-    return Fit(ensemble, controls, loss, df, curve, held_out, folds, capped, constraints)
-
-
-def finished(ensemble: Ensemble, sample: Sample, loss: Loss, controls: Controls) -> Ensemble:
-    """Balance a model if that is asked for, or if its link should and its steps have not."""
-    lags = controls.method == "newton" and loss.recipe.kind == IN_PYTHON and loss.is_canonical
-    return balanced(ensemble, sample, loss) if controls.balance or lags else ensemble
+    fitted = Fit(ensemble, controls, loss, df, curve, held_out, folds, capped, constraints)
+    return fitted.finished(given)
 
 
 def may_have_stopped_early(fitted: Fit, sample: Sample) -> bool:
@@ -192,7 +203,7 @@ def may_have_stopped_early(fitted: Fit, sample: Sample) -> bool:
         return False
     sizes = (0, 2 * len(fitted.ensemble) // 3, len(fitted.ensemble))
     etas = (fitted.ensemble.truncate(size).predict(sample.x) + sample.offset for size in sizes)
-    null, earlier, last = (fitted.loss.deviance(sample, eta) for eta in etas)
+    null, earlier, last = (fitted.loss.profiled(sample, e).deviance(sample, e) for e in etas)
     return last < (1 - STRONG_SIGNAL) * null and last < (1 - STILL_FALLING) * earlier
 
 
@@ -220,7 +231,8 @@ def fit_like(fitted: Fit, sample: Sample, controls: Controls) -> Fit:
 def refitted_folds(fitted: Fit, pieces: Sample, splits: Sequence[Split]) -> tuple[Fold, ...]:
     """Return folds for a fit that has none."""
     refits = (refit(fitted, pieces.take(train), fitted.controls.seed) for train, _ in splits)
-    return tuple(Fold(*split, one.ensemble) for split, one in zip(splits, refits, strict=True))
+    models = (one.ensemble.shifted(fitted.loss.level - one.loss.level) for one in refits)
+    return tuple(Fold(*split, model) for split, model in zip(splits, models, strict=True))
 
 
 def cross_fit(
@@ -248,7 +260,7 @@ def splits_of(
 ) -> Sequence[Split]:
     """Deal out the pieces, or let each follow its row through the caller's splits."""
     if isinstance(cv, int):
-        return deal_folds(pieces, cv, loss.is_binomial, seed)
+        return deal_folds(pieces, cv, loss, seed)
     return [
         (np.flatnonzero(np.isin(origin, train)), np.flatnonzero(np.isin(origin, test)))
         for train, test in cv
@@ -264,4 +276,4 @@ def out_of_fold(
 
 
 def _tested(pieces: Sample, fold: Fold) -> Array:
-    return pieces.offset[fold.test] + fold.ensemble.predict(pieces.x[fold.test])
+    return pieces.offset[..., fold.test] + fold.ensemble.predict(pieces.x[fold.test])

@@ -8,6 +8,7 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.boosting.ensemble import Ensemble
+from copulareg.losses import Loss
 from copulareg.sample import Sample
 
 Split = tuple[Array, Array]
@@ -22,13 +23,13 @@ class Fold:
     ensemble: Ensemble
 
 
-def deal_folds(sample: Sample, n_folds: int, stratified: bool, seed: int) -> list[Split]:
-    """Deal the rows into folds at random, class by class if `stratified`."""
+def deal_folds(sample: Sample, n_folds: int, loss: Loss, seed: int) -> list[Split]:
+    """Deal the rows into folds at random; class by class, or the events apart from the rest."""
     n = len(sample)
     if not 2 <= n_folds <= n:
         raise ValueError(f"cv must be from 2 to the number of rows, {n}, not {n_folds}.")
     order = np.random.default_rng([seed, n]).permutation(n)
-    if stratified:
+    if loss.is_binomial or loss.response != "numbers":
         order = order[np.argsort(sample.y[order], kind="stable")]
     fold = np.empty(n, dtype=int)
     fold[order] = np.arange(n) % n_folds

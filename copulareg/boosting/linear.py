@@ -1,6 +1,7 @@
 """Terms that enter the predictor linearly, beside the vines."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ class LinearPart:
 
     Attributes
     ----------
+    coefficients : ndarray
+        One for each feature; with several predictors, a row of them, of which the first is zero.
     plain : ndarray
         The coefficients in a GLM of all columns, on the same rows.
     """
@@ -28,12 +31,10 @@ class LinearPart:
     def plainly(cls, features: Features, sample: Sample, loss: Loss) -> "LinearPart":
         """Estimate the coefficients as if the other columns were linear too."""
         others = Standardiser.of(sample, without=features.sources)(sample.x)
-        found = plain_glm(
-            features(sample.x), others, sample, sample.offset + loss.start(sample), loss
-        )
-        return cls(
-            features, found[1 : 1 + len(features.sources)], found[1 : 1 + len(features.sources)]
-        )
+        eta = with_start(loss.start(sample), sample.offset)
+        found = plain_glm(features(sample.x), others, sample, eta, loss)
+        own = by_predictor(found[1 : 1 + len(features.sources)], loss)
+        return cls(features, own, own)
 
     def on(self, sample: Sample, loss: Loss) -> "LinearPart":
         """Return the part for other rows: its coefficients move as the plain ones do."""
@@ -43,7 +44,11 @@ class LinearPart:
     def values(self, x: Array, columns: Array | None = None) -> Array:
         """Return what it adds to the predictor, or what the features of some columns do."""
         own = np.isin(self.features.sources, self.features.sources if columns is None else columns)
-        return (self.features(x, own) * self.coefficients[own]).sum(axis=1)
+        return (self.features(x, own) * self.coefficients[own].T[..., None, :]).sum(axis=-1)
+
+    def of_predictor(self, k: int) -> "LinearPart":
+        """Return the part of one of several predictors."""
+        return replace(self, coefficients=self.coefficients[:, k], plain=self.plain[:, k])
 
     def to_dict(self) -> Json:
         arrays = vars(self.features) | {"coefficients": self.coefficients, "plain": self.plain}
@@ -55,6 +60,16 @@ class LinearPart:
         return cls(
             features, np.array(stored["coefficients"], float), np.array(stored["plain"], float)
         )
+
+
+def by_predictor(beta: Array, loss: Loss) -> Array:
+    """Return a GLM's coefficients, a row for each regressor, as `LinearPart` holds them."""
+    return beta[:, 0] if loss.n_predictors == 1 else loss.change(np.eye(len(beta)), beta.ravel()).T
+
+
+def with_start(start: Any, offset: Array) -> Array:
+    """Return the predictor of a model without components."""
+    return np.asarray(start)[..., None] + offset
 
 
 def as_offset(part: LinearPart | None, sample: Sample) -> Sample:

@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 from copulareg._typing import Array
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
+from copulareg.boosting.linear import with_start
 from copulareg.boosting.tuning import NOISE_LEFT, NUISANCE_EVERY
 from copulareg.losses import Loss
 from copulareg.sample import Sample
@@ -36,6 +37,8 @@ class Run(ABC):
     steps : ndarray of STEP
     test_values : list of float
         The test rows' total deviance, or their AUC, at 0, 1, ... components.
+    levels : list of float
+        The loss's `level` at each of those.
     """
 
     def __init__(
@@ -44,11 +47,13 @@ class Run(ABC):
         self.sample, self.loss, self.controls, self.test = sample, loss, controls, test
         self.train, self._tested = train, sample.without_covariates().take(test)
         training = sample.without_covariates().take(train)
+        self._for_nuisance = training if loss.has_nuisance else None
         self.n_training = float(training.freq_weights.sum())
         self.start = loss.start(training)
-        self.eta = np.add.outer(self.start, sample.offset)
+        self.eta = with_start(self.start, sample.offset)
         self.steps = np.zeros(0, STEP)
         self.test_values: list[float] = []
+        self.levels: list[float] = []
         self.test_weight = float(self._tested.weights.sum())
         self._estimate_nuisance()
         self._record(self.eta[None, ..., test])
@@ -60,6 +65,10 @@ class Run(ABC):
     @abstractmethod
     def ensemble(self) -> Ensemble:
         """Return the model so far."""
+
+    def model_at(self, n_components: int) -> Ensemble:
+        """Return an earlier model, for a loss whose `level` is zero."""
+        return self.ensemble().truncate(n_components).shifted(-self.levels[n_components])
 
     def advance(self, n_components: int) -> Self:
         """Add components, and return the run so that a worker can send it back."""
@@ -75,11 +84,11 @@ class Run(ABC):
         return self
 
     def _estimate_nuisance(self) -> None:
-        if self.loss.has_nuisance:
-            training = self.sample.without_covariates().take(self.train)
-            self.loss = self.loss.with_nuisance(training, self.eta[..., self.train])
+        if self._for_nuisance is not None:
+            self.loss = self.loss.with_nuisance(self._for_nuisance, self.eta[..., self.train])
 
     def _record(self, held_out: Array) -> None:
+        self.levels += [self.loss.level] * len(held_out)
         if not len(self.test):
             return
         tested = self._tested
@@ -99,8 +108,8 @@ class Run(ABC):
         # The part of a gain that is noise: all of a small gain, and less of a large one.
         noise = np.minimum(gain, chance**1.5 / np.sqrt(np.maximum(gain, 1e-300)))
         spent = np.cumsum(np.append(0.0, rate * noise + level_df))
-        room = max(self.n_training - 1, 1.0)
-        return 1 + spent / (1 + spent / room)
+        room = max((self.n_training - 1) * self.loss.n_free, 1.0)
+        return self.loss.n_constants + spent / (1 + spent / room)
 
     def information_criterion(self) -> Array:
         """Return the change in -2 log-likelihood plus its expected optimism, by stage."""

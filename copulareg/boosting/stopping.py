@@ -48,19 +48,19 @@ class Curve:
         badness = -self.values if self.criterion == "auc" else self.values
         return int(np.argmax(badness <= badness.min() + tolerance))
 
-    def still_to_try(self, n_rows: int) -> int:
+    def still_to_try(self, n_rows: int, n_predictors: int) -> int:
         """Return how many more components must bring nothing material before the search ends."""
         if self.stopping == "ic":
             material = tuning.MATERIAL_CRITERION
         elif self.criterion == "auc":
             material = tuning.MATERIAL_AUC
         else:
-            raised = tuning.MATERIAL_SHARE_PER_COMPONENT * len(self.values)
+            raised = tuning.MATERIAL_SHARE_PER_COMPONENT * len(self.values) / n_predictors
             share = max(tuning.MATERIAL_ROWS / n_rows, tuning.MATERIAL_SHARE_OF_BEST + raised)
             least = tuning.MATERIAL_SHARE_OF_FIRST * self.values[0]
             material = max(self.values.min() * share, least)
         settled = self.first_within(material)
-        wait = tuning.PATIENCE + settled // tuning.COMPONENTS_PER_WAIT
+        wait = tuning.PATIENCE * n_predictors + settled // tuning.COMPONENTS_PER_WAIT
         return settled + wait + 1 - len(self.values)
 
 
@@ -99,15 +99,15 @@ def search(
     Also tells if ``max_components`` came first.
     """
     limit, goal = controls.max_components or 0, 0
-    n_rows = len(runs[0].sample)
+    shape = len(runs[0].sample), runs[0].loss.n_predictors
 
     def wanted(runs: list[Run]) -> int:
         nonlocal goal
         size = len(runs[0].steps)
         if size == goal:
-            goal = min(size + curve_of(runs[:n_judged], controls).still_to_try(n_rows), limit)
+            goal = min(size + curve_of(runs[:n_judged], controls).still_to_try(*shape), limit)
         return goal - size
 
     runs = grow(runs, wanted, each, bar)
     curve = curve_of(runs[:n_judged], controls)
-    return runs, curve, curve.still_to_try(n_rows) > 0 and curve.best >= tuning.NEAR_THE_CAP * limit
+    return runs, curve, curve.still_to_try(*shape) > 0 and curve.best >= tuning.NEAR_THE_CAP * limit

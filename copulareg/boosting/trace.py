@@ -6,6 +6,7 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.boosting.ensemble import Ensemble
+from copulareg.boosting.linear import with_start
 from copulareg.losses import Loss
 from copulareg.sample import Sample
 
@@ -29,14 +30,19 @@ class Trace:
 
 def trace(ensemble: Ensemble, sample: Sample, loss: Loss) -> Trace:
     """Add the components one at a time, and their edges one at a time."""
-    eta = sample.offset + ensemble.start + ensemble.linear_values(sample.x)
+    eta = with_start(ensemble.start, sample.offset) + ensemble.linear_values(sample.x)
+    loss = loss.profiled(sample, eta)
     llf, edge_gains = [loss.loglike(sample, eta)], []
-    for steps in ensemble.steps(sample.x):
+    for owner, steps in zip(ensemble.owners, ensemble.steps(sample.x), strict=True):
+        if eta.ndim > 1:
+            steps = [np.outer(np.arange(len(eta)) == owner, step) for step in steps]
         reached = [loss.loglike(sample, eta + step) for step in steps]
+        eta = eta + steps[-1]
+        if (moved := loss.profiled(sample, eta)) is not loss:
+            loss, reached[-1] = moved, moved.loglike(sample, eta)
         on_loss = ensemble.estimated_on_loss
         edge_gains.append(np.diff([llf[-1], *reached]).tolist() if on_loss else None)
         llf.append(reached[-1])
-        eta = eta + steps[-1]
-    if ensemble.correction:  # it counts with the last step
-        llf[-1] = loss.loglike(sample, eta + ensemble.correction)
+    if np.any(ensemble.correction):  # it counts with the last step
+        llf[-1] = loss.loglike(sample, with_start(ensemble.correction, eta))
     return Trace(np.array(llf), edge_gains)

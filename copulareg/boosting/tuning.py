@@ -44,6 +44,10 @@ CHANCE_EVERY = 8
 CHANCE_MEMORY = 8
 # Nuisance parameters drift slowly too, and cost a pass over all rows.
 NUISANCE_EVERY = 10
+# An estimated alpha or power costs at most so many fits, and stands once it moves the log ratio of
+# the variances at the greatest and the least mean by less than this.
+FAMILY_FITS = 2
+FAMILY_SETTLED = 0.25
 # Frequency weights become at most about this many rows, which is enough for folds to be even.
 MOST_PIECES = 50_000
 

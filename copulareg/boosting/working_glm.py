@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from copulareg._typing import Array
 from copulareg.losses import Loss
@@ -72,15 +71,19 @@ def n_observations(sample: Sample) -> float:
 
 def n_informative(sample: Sample, loss: Loss) -> float:
     """Return the observations that can pay for parameters: of two outcomes, twice the rarer."""
-    if not loss.is_binomial:
-        return n_observations(sample)
+    if loss.n_classes:
+        commonest = np.bincount(sample.y.astype(int), sample.weights).max() / sample.weights.sum()
+        return float(min(2 * (1 - commonest), 1) * n_observations(sample) / loss.n_free)
     share = np.average(sample.y, weights=sample.weights)
+    if not loss.is_binomial:
+        return n_observations(sample) * (1.0 if sample.spans is None else min(2 * float(share), 1))
     return float(2 * min(share, 1 - share) * n_observations(sample))
 
 
 def row_weight(sample: Sample, eta: Array, loss: Loss) -> float:
     """Return the curvature of an average observation, which is the unit of every ridge."""
-    return float(loss.derivatives(sample, eta)[1].sum() / n_observations(sample))
+    totals = [loss.derivatives(sample, eta, predictor=k)[1].sum() for k in range(loss.n_predictors)]
+    return float(np.mean(totals) / n_observations(sample))
 
 
 def ridge_rows(regressors: Array, sample: Sample, loss: Loss) -> float:
@@ -94,24 +97,18 @@ def ridge_rows(regressors: Array, sample: Sample, loss: Loss) -> float:
 
 
 def plain_glm(free: Array, others: Array, sample: Sample, eta: Array, loss: Loss) -> Array:
-    """Return an intercept, then the coefficients of `free`, then those of `others`.
+    """Return rows for an intercept, the coefficients of `free`, and those of `others`.
 
     Only `others` have a ridge, and must be standardised.
     """
     centre, spread = free.mean(axis=0), np.where(np.ptp(free, axis=0) > 0, free.std(axis=0), 1.0)
     regressors = np.column_stack([np.ones(len(free)), (free - centre) / spread, others])
     ridges = np.repeat([1e-9, ridge_rows(others, sample, loss)], [1 + len(centre), others.shape[1]])
-    beta = ridge_glm(regressors, ridges * row_weight(sample, eta, loss), sample, eta, loss, 1e-14)
-    beta[1 : 1 + len(centre)] /= spread
-    beta[0] -= beta[1 : 1 + len(centre)] @ centre
+    unit = row_weight(sample, eta, loss.profiled(sample, eta))
+    beta = ridge_glm(regressors, ridges * unit, sample, eta, loss, 1e-14).reshape(len(ridges), -1)
+    beta[1 : 1 + len(centre)] /= spread[:, None]
+    beta[0] -= centre @ beta[1 : 1 + len(centre)]
     return beta
-
-
-def gram(regressors: Any, weights: Array) -> Array:
-    """Return the weighted sums of products of a dense or a sparse matrix's columns."""
-    if sparse.issparse(regressors):
-        return np.asarray((regressors.T @ regressors.multiply(weights[:, None]).tocsr()).todense())
-    return np.asarray((regressors.T * weights) @ regressors)
 
 
 def ridge_glm(
@@ -122,23 +119,27 @@ def ridge_glm(
     It ends when a step would gain less than `tolerance` times the deviance of a row.
     """
 
-    def objective(beta: Array) -> float:
-        with np.errstate(all="ignore"):
-            return loss.deviance(sample, eta + regressors @ beta) + float(penalty @ beta**2)
+    penalty = np.repeat(penalty, loss.n_free)
 
-    beta = np.zeros(regressors.shape[1])
-    value = objective(beta)
+    def objective(beta: Array) -> tuple[float, Loss]:
+        with np.errstate(all="ignore"):
+            moved = eta + loss.change(regressors, beta)
+            own = loss.profiled(sample, moved)
+            return own.deviance(sample, moved) + float(penalty @ beta**2), own
+
+    beta = np.zeros(len(penalty))
+    value, loss = objective(beta)
     for _ in range(50):
-        score, weight = loss.derivatives(sample, eta + regressors @ beta)
-        gradient = regressors.T @ score - penalty * beta
-        step = np.linalg.solve(gram(regressors, weight) + np.diag(penalty), gradient)
+        score, information = loss.newton(sample, eta + loss.change(regressors, beta), regressors)
+        gradient = score - penalty * beta
+        step = np.linalg.solve(information + np.diag(penalty), gradient)
         if gradient @ step <= tolerance * value / n_observations(sample):
             break
         for _ in range(20):
-            if (trial := objective(beta + step)) <= value:
+            if (trial := objective(beta + step))[0] <= value:
                 break
             step /= 2
         else:
             break
-        beta, value = beta + step, trial
+        beta, (value, loss) = beta + step, trial
     return beta

@@ -188,7 +188,7 @@ def with_response(design: Design, given: Any, argument: str) -> UserTable:
             "model built from arrays, the pair (endog, exog)."
         )
     table = _read(design, given[1])
-    columns = response_columns(given[0], table)
+    columns = response_columns(given[0], table, design.response.kind == "times")
     if len(columns) != len(design.response.parts):
         raise DataError(f"The {argument} response must have as many columns as endog has.")
     for part, (_, column) in zip(design.response.parts, columns, strict=True):

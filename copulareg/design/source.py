@@ -24,13 +24,15 @@ class Source:
     ----------
     table : UserTable
     response : list of Expression
-        One, or the successes and the failures.
+        As in `Response`.
     terms : list of tuple of FactorRequest
     formula : str or None
     exog_names : list of str or None
         Without a formula, the names of the columns of `exog`, in order.
     named : bool
         False if `exog` was a bare array, whose columns were given names here.
+    is_survival : bool
+        Whether the response is written with ``Surv``.
     """
 
     table: UserTable
@@ -39,6 +41,7 @@ class Source:
     formula: str | None = None
     exog_names: list[str] | None = None
     named: bool = True
+    is_survival: bool = False
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, reserved: Iterable[Any] = ()) -> "Source":
@@ -47,7 +50,8 @@ class Source:
         _check_has_rows(table)
         parsed = Formula(formula, table.names)
         try:
-            response = [_response(code, table, lookup) for code in parsed.response()]
+            times = _survival_parts(left := parsed.response())
+            response = [_response(code, table, lookup) for code in times or left]
             taken = {name for part in response for name in part.variables} | _names(reserved)
             terms = parsed.terms(name for name in table.names if name not in taken)
             codes = dict.fromkeys([*(code for term in terms for code in term), *parsed.removed])
@@ -58,10 +62,13 @@ class Source:
             if any(factors[code].expression.code == part.code for term in terms for code in term):
                 raise FormulaError(f"{part.name!r} is on both sides of '~'. Remove it from one.")
         requests = [tuple(factors[code] for code in term) for term in terms]
-        return cls(table, response, requests, " ".join(formula.strip().splitlines()))
+        text = " ".join(formula.strip().splitlines())
+        return cls(table, response, requests, text, is_survival=bool(times))
 
     @classmethod
-    def from_arrays(cls, endog: Any, exog: Any, reserved: Iterable[Any] = ()) -> "Source":
+    def from_arrays(
+        cls, endog: Any, exog: Any, reserved: Iterable[Any] = (), is_survival: bool = False
+    ) -> "Source":
         """Take every column of `exog` as a term, but for column names among `reserved`."""
         if isinstance(endog, str):
             raise TypeError(
@@ -79,7 +86,7 @@ class Source:
         _check_has_rows(table)
         exog_names, taken = list(table.names), _names(reserved)
         frame, response = table.frame.copy(deep=False), []
-        for name, column in response_columns(endog, table):
+        for name, column in response_columns(endog, table, is_survival):
             if name in table.names and column.array.equals(table.raw(name).array):
                 raise DataError(f"The response {name!r} is also a column of exog. Drop it there.")
             while name in frame.columns:
@@ -91,21 +98,31 @@ class Source:
             for name in exog_names
             if name not in taken
         ]
-        return cls(UserTable(frame, table.has_index), response, terms, None, exog_names, named)
+        table = UserTable(frame, table.has_index)
+        return cls(table, response, terms, None, exog_names, named, is_survival)
 
 
-def response_columns(endog: Any, table: UserTable) -> list[tuple[str, pd.Series]]:
+def response_columns(
+    endog: Any, table: UserTable, is_survival: bool
+) -> list[tuple[str, pd.Series]]:
     """Return the name and the values of each column of `endog`, matched to the table's rows."""
-    if not is_frame(endog) and np.ndim(endog) == 1:
+    if not is_frame(endog) and np.ndim(endog) == 1 and not is_survival:
         series = as_series(endog, "endog")
         return [("y" if series.name is None else str(series.name), table.aligned(endog, "endog"))]
     frame = UserTable.of(endog).frame if is_frame(endog) else matrix_frame(endog, "endog")
-    if frame.shape[1] not in (1, 2):
+    if is_survival and frame.shape[1] not in (2, 3):
+        raise DataError(
+            f"endog has {frame.shape[1]} columns, but the Cox family takes the time and the "
+            "event, or the start, the stop and the event."
+        )
+    if not is_survival and frame.shape[1] not in (1, 2):
         raise DataError(
             f"endog has {frame.shape[1]} columns. It must have one, or two for successes and "
             "failures. The response comes first: (endog, exog)."
         )
     defaults = ["y"] if frame.shape[1] == 1 else ["successes", "failures"]
+    if is_survival:
+        defaults = ["time", "event"] if frame.shape[1] == 2 else ["start", "stop", "event"]
     by_label = isinstance(endog, pd.DataFrame)
     return [
         (name, table.aligned(column if by_label else column.array, "endog"))
@@ -113,6 +130,20 @@ def response_columns(endog: Any, table: UserTable) -> list[tuple[str, pd.Series]
             frame.columns if is_frame(endog) else defaults, frame.items(), strict=True
         )
     ]
+
+
+def _survival_parts(left: list[str]) -> list[str]:
+    """Return the code of the arguments of ``Surv``, if that is the response."""
+    code = left[0]
+    match None if code.isidentifier() else ast.parse(code, mode="eval").body:
+        case ast.Call(func=ast.Name(id="Surv"), args=arguments, keywords=keywords):
+            if len(left) > 1 or len(arguments) not in (2, 3) or keywords:
+                raise FormulaError(
+                    "A survival response is Surv(time, event) or Surv(start, stop, event), with "
+                    f"no keywords, and not {' + '.join(left)!r}."
+                )
+            return [str(ast.get_source_segment(code, argument)) for argument in arguments]
+    return []
 
 
 def _response(code: str, table: UserTable, lookup: Lookup) -> Expression:
@@ -145,6 +176,8 @@ def _unknown_name(name: str, formula: str, table: UserTable) -> FormulaError:
     hint = f" Did you mean np.{name}?" if hasattr(np, name) else ""
     if name == "offset":
         hint = " Give an offset with the offset= argument."
+    elif name in ("strata", "cluster"):
+        hint = " Give strata= when you build the model, and groups= when you fit it."
     elif name in ("C", "factor", "as.factor"):
         hint = " Write a factor as C(x), with C outermost."
     return FormulaError(f"The formula calls {name!r}, but no such function is defined.{hint}")

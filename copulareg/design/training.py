@@ -12,13 +12,14 @@ from copulareg._typing import Array, Json
 from copulareg.design.checks.sufficiency import warn_of_scarce_data, warn_of_separation
 from copulareg.design.columns.matrix import Overrides, build_matrix, describe_variables, term_name
 from copulareg.design.columns.response import Response
+from copulareg.design.columns.survival import read_spans, surv
 from copulareg.design.design import Design
 from copulareg.design.reading.rows import KeptRows, keep_rows, take_subset, total_offset
 from copulareg.design.reading.user_table import UserTable
-from copulareg.design.reading.values import Values
+from copulareg.design.reading.values import Values, as_level
 from copulareg.design.source import Source
-from copulareg.exceptions import DataError
-from copulareg.sample import PER_ROW, Sample
+from copulareg.exceptions import DataError, FormulaError
+from copulareg.sample import PER_ROW, Sample, Spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,7 @@ class TrainingData:
         table = self.table
         return {
             "sample": {name: getattr(self.sample, name) for name in PER_ROW},
+            "spans": (spans := self.sample.spans) and (spans.entries, spans.exits, spans.strata),
             "table": {"frame": table.frame, "has_index": table.has_index, "rows": table.rows},
             "n_dropped": self.n_dropped,
             "named": self.named,
@@ -99,7 +101,11 @@ class TrainingData:
     def from_dict(cls, stored: Json, design: Design) -> "TrainingData":
         """Rebuild the rows from `to_dict`."""
         layout: Json = {"discrete": design.discrete, "variables": design.numbered_variables}
-        sample, table = Sample(**stored["sample"], **layout), UserTable(**stored["table"])
+        spans = Spans(*stored["spans"]) if stored.get("spans") else None
+        sample, table = (
+            Sample(**stored["sample"], **layout, spans=spans),
+            UserTable(**stored["table"]),
+        )
         return cls(
             sample,
             table,
@@ -113,28 +119,29 @@ class TrainingData:
 def prepare(
     source: Source,
     *,
-    binomial: bool | None = None,
+    wanted: str | None = None,
     discrete: Any = (),
     continuous: Any = (),
     roles: dict[str, Any] | None = None,
     missing: str = "drop",
     subset: Any = None,
-    vine_response: bool = False,
 ) -> tuple[Design, TrainingData]:
     """Check the data, learn the design and build the training sample.
 
-    `binomial` tells whether the family is the binomial, and is None if none was given. `roles`
-    holds the offset, exposure and weights that were given, by argument name. With
-    `vine_response` the response is itself a variable of a vine: it may have ordered levels, and
-    `discrete` and `continuous` may name it.
+    `wanted` is the kind of response, as `Response.learn` takes it; `discrete` and `continuous`
+    may name one that is a variable of a vine. `roles` holds the offset, exposure, weights and
+    strata that were given, by argument name.
     """
     check_choice("missing", missing, ("drop", "raise", "keep"))
+    wanted = _with_survival(source, wanted)
     roles, overrides = roles or {}, Overrides(discrete, continuous)
     requests = list(dict.fromkeys(request for term in source.terms for request in term))
     table = take_subset(source.table, subset)
     rows = keep_rows(table, source.response, (r.expression for r in requests), roles, missing)
-    response = Response.learn(source.response, rows.table, binomial, vine_response)
-    if vine_response and (choice := overrides.choice(response.name)):
+    response = Response.learn(source.response, rows.table, wanted)
+    if "strata" in roles and wanted == "times":
+        response, rows = _with_strata(response, rows, roles["strata"], source)
+    if wanted == "vine" and (choice := overrides.choice(response.name)):
         response = replace(response, is_discrete=choice == "discrete")
     rows, y, trials = read_response(response, rows)
     _check_varies(response, y, rows)
@@ -166,6 +173,30 @@ def prepare(
     )
 
 
+def _with_survival(source: Source, wanted: str | None) -> str | None:
+    if source.is_survival and wanted not in (None, "times"):
+        raise FormulaError("A Surv response needs CopulaBoost with family='cox', or no family.")
+    if wanted == "times" and not source.is_survival:
+        example = surv(source.response) if len(source.response) > 1 else "Surv(time, event)"
+        raise FormulaError(f"The Cox family needs survival times: write '{example} ~ ...'.")
+    return "times" if source.is_survival else wanted
+
+
+def _with_strata(
+    response: Response, rows: KeptRows, given: Any, source: Source
+) -> tuple[Response, KeptRows]:
+    """Name the strata of the rows in use, and number them in that order."""
+    for request in (term[0] for term in source.terms if len(term) == 1):
+        if isinstance(given, str) and request.expression.variables == (given,):
+            raise FormulaError(
+                f"{given!r} is in strata=, so its own effect is in the baseline hazards. Leave "
+                f"{request.name!r} out of the formula."
+            )
+    codes, levels = pd.factorize(rows.table.aligned(given, "strata"), sort=True)
+    rows = rows._replace(roles=rows.roles | {"strata": codes})
+    return replace(response, strata=list(map(as_level, levels.tolist()))), rows
+
+
 def read_response(response: Response, rows: KeptRows) -> tuple[KeptRows, Array, Array]:
     """Return the rows that have any trials, with their response and number of trials."""
     y, trials = response.read(rows.table)
@@ -177,7 +208,9 @@ def read_response(response: Response, rows: KeptRows) -> tuple[KeptRows, Array, 
 
 def make_sample(design: Design, x: Array, y: Array, trials: Array, rows: KeptRows) -> Sample:
     """Return the arrays that the numeric core works on."""
-    ones = np.ones(len(y))
+    ones, response, spans = np.ones(len(y)), design.response, None
+    if response.kind == "times":
+        spans = read_spans(response.parts, rows.table, rows.roles.get("strata"))
     return Sample(
         x=x,
         discrete=design.discrete,
@@ -187,11 +220,18 @@ def make_sample(design: Design, x: Array, y: Array, trials: Array, rows: KeptRow
         freq_weights=rows.roles.get("freq_weights", ones),
         var_weights=rows.roles.get("var_weights", ones),
         trials=trials,
+        spans=spans,
     )
 
 
 def _check_varies(response: Response, y: Array, rows: KeptRows) -> None:
-    if y.min() == y.max():
+    if response.kind == "times":
+        if not y.any():
+            raise DataError(
+                f"There are no events: {response.parts[-1].name!r} is 0 in all {len(y):,} rows, so "
+                "there is nothing to model. It must be 1 or True for an event."
+            )
+    elif y.min() == y.max():
         value = f"{y[0]:g}" if response.levels is None else repr(response.levels[int(y[0])])
         where = "the only row (one sample)" if len(y) == 1 else f"all {len(y):,} rows"
         lost = f" ({rows.n_dropped:,} more have missing values)" if rows.n_dropped else ""

@@ -55,6 +55,8 @@ class Component:
     weight, shift : float
     drop_gain : float or None
         In a compact model, the log-likelihood that is lost without it, after refitting.
+    outcome : label or None
+        In a multinomial model, the class to whose predictor it adds.
     """
 
     number: int
@@ -63,6 +65,7 @@ class Component:
     weight: float
     shift: float
     drop_gain: float | None
+    outcome: Any
     _owner: "Components" = field(compare=False, repr=False)
 
     @property
@@ -99,9 +102,10 @@ class Components(Sequence[Component]):
         design: Design,
         trace: Callable[[], Trace],
         drop_gains: Sequence[float] | None,
+        outcomes: Sequence[Any] | None,
     ) -> None:
         self._fitted, self._design, self.trace = fitted, design, trace
-        self._drop_gains = drop_gains
+        self._drop_gains, self._outcomes = drop_gains, outcomes
 
     def __len__(self) -> int:
         return len(self._fitted)
@@ -121,6 +125,7 @@ class Components(Sequence[Component]):
             weight=fitted.weight,
             shift=fitted.shift,
             drop_gain=None if self._drop_gains is None else self._drop_gains[chosen],
+            outcome=None if self._outcomes is None else self._outcomes[chosen],
             _owner=self,
         )
 

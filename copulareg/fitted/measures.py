@@ -6,23 +6,33 @@ import numpy as np
 import pandas as pd
 
 from copulareg._typing import Array
+from copulareg.boosting.linear import with_start
 from copulareg.boosting.run import area_under_curve
 from copulareg.fitted.state import BoostState, Finding
 from copulareg.losses import Loss
+from copulareg.losses.cox.concordance import concordance
 from copulareg.sample import Sample
 
 
 def measure(loss: Loss, sample: Sample, eta: Array) -> dict[str, float]:
     """Measure a linear predictor. Rows where it is NaN are left out, and sums scaled up."""
-    rows = np.flatnonzero(~np.isnan(eta))
+    rows = np.flatnonzero(~np.isnan(np.atleast_2d(eta)[0]))
     total = sample.freq_weights.sum()
     if len(rows) < len(sample):
-        sample, eta = sample.take(rows), eta[rows]
+        sample, eta = sample.take(rows), eta[..., rows]
     factor, y, mu = float(total / sample.freq_weights.sum()), sample.y, loss.mean(eta)
     values = {
         "llf": factor * loss.loglike(sample, eta),
         "deviance": factor * loss.deviance(sample, eta),
     }
+    if sample.spans is not None:
+        return values | {"concordance": concordance(sample, eta)}
+    if loss.n_classes:
+        squares = ((mu - (y == np.arange(loss.n_classes)[:, None])) ** 2).sum(axis=0)
+        return values | {
+            "accuracy": float(np.average(mu.argmax(axis=0) == y, weights=sample.weights)),
+            "brier": float(np.average(squares, weights=sample.weights)),
+        }
     if not loss.is_binomial:
         return values | {"rmse": float(np.average((y - mu) ** 2, weights=sample.weights) ** 0.5)}
     squares = y * (1 - mu) ** 2 + (1 - y) * mu**2
@@ -60,22 +70,26 @@ class Measures:
     wnobs: float
     n_dropped: int
     balance: float | None = None
+    n_events: float | None = None
 
     @classmethod
     def of(cls, state: BoostState) -> "Measures":
         sample, loss, fit = state.sample, state.loss, state.fit
-        null = (loss.start(sample) if fit.ensemble.linear else fit.ensemble.start) + sample.offset
-        actual, expected = sample.weights @ sample.y, sample.weights @ state.mean
+        is_own = fit.ensemble.linear is None and not (fit.compaction and state.classes)
+        null = with_start(fit.ensemble.start if is_own else loss.start(sample), sample.offset)
+        of_null, actual = loss.profiled(sample, null), sample.weights @ sample.y
+        expected = sample.weights @ state.mean if loss.response == "numbers" else 0.0
         return cls(
             training=measure(loss, sample, state.eta),
             held_out=None if fit.held_out is None else measure(loss, sample, fit.held_out),
-            llnull=loss.loglike(sample, null),
-            null_deviance=loss.deviance(sample, null),
+            llnull=of_null.loglike(sample, null),
+            null_deviance=of_null.deviance(sample, null),
             scale=loss.scale(sample, state.eta, float(fit.df[-1])),
             nobs=len(sample),
             wnobs=float(sample.freq_weights.sum()),
             n_dropped=state.data.n_dropped,
             balance=float(actual / expected) if sample.y.min() >= 0 and expected > 0 else None,
+            n_events=None if sample.spans is None else float(sample.freq_weights @ sample.y),
         )
 
     def pseudo_rsquared(self, kind: str, own: dict[str, float]) -> float:

@@ -1,5 +1,6 @@
 """Responses beside their predictions, and tables that compare the two."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +9,17 @@ import pandas as pd
 
 from copulareg._keywords import check_count
 from copulareg._typing import Array
+from copulareg.design.columns.survival import read_spans
 from copulareg.design.new_rows import NewRows, with_response
 from copulareg.design.reading.rows import WEIGHTS, role_values
 from copulareg.design.reading.user_table import UserTable
 from copulareg.design.reading.values import as_level, plain
 from copulareg.exceptions import DataError
+from copulareg.fitted.classes import class_states
+from copulareg.fitted.measures import measures_of
 from copulareg.fitted.prediction import Query, predict
 from copulareg.fitted.state import BoostState
+from copulareg.fitted.survival import baseline_of, strata_of
 
 
 def training_exposure(state: BoostState) -> Array | None:
@@ -27,7 +32,9 @@ def training_exposure(state: BoostState) -> Array | None:
 def has_rates(state: BoostState) -> bool:
     """Tell whether the mean is a rate times an exposure."""
     roles = state.design.roles
-    return "exposure" in roles or ("offset" in roles and state.loss.link_name == "Log")
+    return "exposure" in roles or (
+        "offset" in roles and state.loss.link_name == "Log" and state.loss.has_intercept
+    )
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,13 @@ class Outcomes:
             source = "in-sample"
             if held_out and state.fit.held_out is not None:
                 mean, source = state.loss.mean(state.fit.held_out), "cross-validated"
+        if state.loss.response == "times":  # a row is exposed to the baseline hazard of its span
+            spans = None if isinstance(query.rows, NewRows) else state.sample.spans
+            spans = spans or read_spans(
+                state.design.response.parts, table, strata_of(state, table, None)
+            )
+            volume = np.maximum(baseline_of(state).over(spans), 1e-12)
+            mean = mean * volume
         rows = np.flatnonzero(~np.isnan(mean + y) & (weights > 0))
         if not len(rows):
             raise DataError("No row has both a response and a prediction.")
@@ -123,14 +137,41 @@ class Outcomes:
         )
 
 
-def lift(state: BoostState, outcomes: Outcomes, scale: float, bins: int) -> pd.DataFrame:
-    """Return totals in bins of the predicted rate."""
-    table = outcomes.totals(state, scale, outcomes.bins_of(outcomes.rates, bins))
-    table.index = pd.RangeIndex(1, len(table) + 1, name="bin")
-    return table
+def lifts(state: BoostState, bins: int, *rows: Any) -> list[tuple[BoostState, pd.DataFrame]]:
+    """Return each class's state, and its totals in bins of the predicted rate.
+
+    `rows` are the new rows, their offset and exposure, and `unseen`.
+    """
+    found = []
+    for own, outcomes in outcomes_by_class(state, rows, held_out=True):
+        groups = outcomes.bins_of(outcomes.rates, bins)
+        table = outcomes.totals(own, measures_of(state).scale, groups)
+        table.index = pd.RangeIndex(1, len(table) + 1, name="bin")
+        found.append((own, table))
+    return found
 
 
-def actual_vs_expected(
+def by_variable(
+    state: BoostState, variable: Any, bins: int, *rows: Any
+) -> list[tuple[BoostState, pd.DataFrame]]:
+    """Return the same as `lifts`, by the values of a column."""
+    scale, each = measures_of(state).scale, outcomes_by_class(state, rows, held_out=False)
+    return [(own, _by_variable(own, outcomes, scale, variable, bins)) for own, outcomes in each]
+
+
+def outcomes_by_class(
+    state: BoostState, rows: Sequence[Any], held_out: bool
+) -> list[tuple[BoostState, Outcomes]]:
+    """Return each class's state and outcomes; without classes, the model's own."""
+    new, offset, exposure, unseen = rows
+    Query.check(state, offset, exposure)
+    return [
+        (own, Outcomes.of(own, new, offset, exposure, unseen, held_out))
+        for own in class_states(state)
+    ]
+
+
+def _by_variable(
     state: BoostState, outcomes: Outcomes, scale: float, variable: Any, bins: int
 ) -> pd.DataFrame:
     """Return totals by a column's levels, or by bands of it if it is a number with many values."""

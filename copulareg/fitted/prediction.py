@@ -1,6 +1,7 @@
 """A boosting fit's predictions: whole, by stage and by set of terms."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from copulareg._keywords import check_choice, is_whole
 from copulareg._typing import Array
+from copulareg.boosting.ensemble import Ensemble
 from copulareg.design.new_rows import NewRows, TrainingRows
 from copulareg.fitted.components import term_label
 from copulareg.fitted.state import BoostState
@@ -39,10 +41,17 @@ class Query:
             if given:
                 raise ValueError("offset and exposure belong to new rows: pass those rows too.")
             return cls(TrainingRows(state.data), state.sample.offset, has_offset)
-        if exposure is not None:
-            state.loss.check_exposure()
+        cls.check(state, offset, exposure)
         rows = NewRows(state.design, new, unseen)
         return cls(rows, rows.offset(offset, exposure), has_offset, unseen)
+
+    @staticmethod
+    def check(state: BoostState, offset: Any, exposure: Any) -> None:
+        """Refuse what the family has no place for."""
+        if exposure is not None:
+            state.loss.check_exposure()
+        if offset is not None:
+            state.loss.check_offset()
 
     @property
     def leading(self) -> list[str]:
@@ -65,8 +74,23 @@ def predict(state: BoostState, query: Query, which: str, n_components: int | Non
     ensemble, rows = state.fit.ensemble, query.rows
     if n_components is not None:
         ensemble = ensemble.truncate(checked_size(state, n_components))
-    eta = rows.map(lambda x, shift: ensemble.predict(x) + shift, query.offset)
-    return rows.labelled(_on(state, which, eta))
+    eta = rows.map(lambda x, shift: (ensemble.predict(x) + shift).T, query.offset).T
+    return by_row(state, rows, _on(state, which, eta))
+
+
+def by_row(state: BoostState, rows: NewRows | TrainingRows, values: Array) -> Any:
+    """Label a value for each row, or a vector of them for each class."""
+    columns = pd.Index(state.classes, name=state.design.response_name) if values.ndim > 1 else None
+    return rows.labelled(values.T, columns=columns)
+
+
+def by_class(state: BoostState, frames: list[Any], axis: int = 1) -> Any:
+    """Put the classes' tables beside or below one another; a single one stays as it is."""
+    if len(frames) == 1:
+        return frames[0]
+    joined = pd.concat(frames, axis=axis, keys=state.classes, names=["class"])
+    joined.attrs = frames[0].attrs
+    return joined
 
 
 def staged_predict(state: BoostState, query: Query, which: str) -> pd.DataFrame:
@@ -74,11 +98,18 @@ def staged_predict(state: BoostState, query: Query, which: str) -> pd.DataFrame:
     check_choice("which", which, ("mean", "linear"))
     ensemble, n_stages, rows = state.fit.ensemble, state.n_components + 1, query.rows
     values = rows.map(
-        lambda x, shift: ensemble.staged(x) + shift[:, None], query.offset, width=n_stages
+        lambda x, shift: np.moveaxis(ensemble.staged(x) + shift[:, None], -2, 0),
+        query.offset,
+        width=n_stages * state.loss.n_predictors,
     )
+    columns = pd.RangeIndex(n_stages, name="n_components")
+    if state.predictor_names or (state.classes and which == "mean"):
+        stages = np.array([_on(state, which, stage) for stage in values.T])
+        return by_class(
+            state, [rows.labelled(own, columns=columns) for own in stages.transpose(1, 2, 0)]
+        )
     for stage in values.T if which == "mean" else ():  # one by one, as the whole may be large
         stage[:] = state.loss.mean(stage)
-    columns = pd.RangeIndex(n_stages, name="n_components")
     return rows.labelled(values, columns=columns)
 
 
@@ -90,17 +121,22 @@ def contributions(state: BoostState, query: Query) -> pd.DataFrame:
         linear.setdefault(state.design.columns[j].term, []).append(j)
     columns, rows = [*query.leading, *map(term_label, terms), *linear], query.rows
 
-    def parts(x: Array, shift: Array) -> Array:
-        values = ensemble.grouped(x, groups + len(query.leading), len(columns))
-        values[:, 0] = ensemble.intercept
+    def parts(k: int, predictor: Ensemble, x: Array, shift: Array) -> Array:
+        places = groups[ensemble.owners == k] + len(query.leading)
+        values = predictor.grouped(x, places, len(columns))
+        values[:, 0] = predictor.intercept
         if query.has_offset:
             values[:, 1] = shift
         for place, own in enumerate(linear.values(), len(columns) - len(linear)):
-            values[:, place] = ensemble.linear_values(x, np.array(own))
+            values[:, place] = predictor.linear_values(x, np.array(own))
         return values
 
-    return rows.labelled(rows.map(parts, query.offset, width=len(columns)), columns=columns)
+    each = (partial(parts, *one) for one in enumerate(ensemble.predictors()))
+    found = state.loss.centred(
+        np.array([rows.map(f, query.offset, width=len(columns)) for f in each])
+    )
+    return by_class(state, [rows.labelled(own, columns=columns) for own in found])
 
 
 def _on(state: BoostState, which: str, eta: Array) -> Array:
-    return state.loss.mean(eta) if which == "mean" else eta
+    return state.loss.mean(eta) if which == "mean" else state.loss.centred(eta)

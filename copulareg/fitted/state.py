@@ -47,7 +47,10 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """The estimates for linear terms; `n_clusters` counts the groups that their errors go by."""
+    """The estimates for linear terms; `n_clusters` counts the groups that their errors go by.
+
+    With several predictors, `values` has a column for each class but the first.
+    """
 
     names: list[str]
     values: Array
@@ -56,14 +59,11 @@ class Coefficients:
 
     @classmethod
     def from_dict(cls, stored: Json) -> "Coefficients":
-        size = len(stored["names"])
         values, covariance = (np.array(stored[key], float) for key in ("values", "covariance"))
-        return cls(
-            stored["names"],
-            values.reshape(size),
-            covariance.reshape(size, size),
-            stored["n_clusters"],
-        )
+        if len(values) != len(stored["names"]):
+            raise ValueError("the coefficients are not those of the linear terms")
+        covariance = covariance.reshape(values.size, values.size)
+        return cls(stored["names"], values, covariance, stored["n_clusters"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +90,16 @@ class BoostState(State):
     @property
     def loss(self) -> Loss:
         return self.fit.loss
+
+    @property
+    def classes(self) -> list[Any]:
+        """The response's levels, if each has a chance of its own to predict; else none."""
+        return self.design.response.classes
+
+    @property
+    def predictor_names(self) -> list[Any]:
+        """The classes, if each has a predictor of its own; else none."""
+        return self.classes if self.loss.n_predictors > 1 else []
 
     @property
     def n_components(self) -> int:

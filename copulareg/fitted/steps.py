@@ -34,12 +34,17 @@ def _find_leading_steps(state: BoostState) -> list[tuple[int, float]]:
     else:
         sample, loss, ensemble = state.sample, state.loss, state.fit.ensemble
         some = sample.take(some_of(np.arange(len(sample)), _SCREENING_ROWS))
-        deviances = loss.staged_deviance(some, ensemble.staged(some.x).T + some.offset)
+        deviances = loss.staged_deviance(
+            some, np.moveaxis(ensemble.staged(some.x), -1, 0) + some.offset
+        )
         drops = np.diff(deviances) / (deviances[1:] if loss.has_dispersion else 1.0)
         shortlist = np.argsort(drops, kind="stable")[:_SHORTLIST].tolist()
         sizes = sorted({*shortlist, *(m + 1 for m in shortlist)})
-        etas = ensemble.staged(sample.x, sizes).T + sample.offset
-        llf = {size: loss.loglike(sample, eta) for size, eta in zip(sizes, etas, strict=True)}
+        etas = np.moveaxis(ensemble.staged(sample.x, sizes), -1, 0) + sample.offset
+        llf = {
+            size: loss.profiled(sample, eta).loglike(sample, eta)
+            for size, eta in zip(sizes, etas, strict=True)
+        }
         gains = {m: llf[m + 1] - llf[m] for m in shortlist}
     return sorted(gains.items(), key=lambda item: -item[1])[:_LEADING]
 
@@ -57,7 +62,9 @@ def components_of(state: BoostState) -> Components:
     """Return the components under the user's names."""
     made, fitted = state.fit.compaction, state.fit.ensemble.components
     drop_gains = None if made is None else [vine.drop_gain for vine in made.vines]
-    return Components(fitted, state.design, partial(trace_of, state), drop_gains)
+    names = state.predictor_names
+    outcomes = [names[k] for k in state.fit.ensemble.owners] if names else None
+    return Components(fitted, state.design, partial(trace_of, state), drop_gains, outcomes)
 
 
 def component_table(state: BoostState) -> pd.DataFrame:
@@ -70,6 +77,8 @@ def component_table(state: BoostState) -> pd.DataFrame:
         "gain": np.diff(llf),
         "llf": llf[1:],
     }
+    if state.predictor_names:
+        columns["class"] = [component.outcome for component in components]
     if state.fit.compaction is not None:
         columns["drop_gain"] = [component.drop_gain for component in components]
     return pd.DataFrame(columns, pd.RangeIndex(1, len(llf), name="component"))

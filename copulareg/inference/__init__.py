@@ -5,7 +5,9 @@ from typing import Any
 from copulareg.fitted.measures import measures_of
 from copulareg.fitted.state import Finding
 from copulareg.fitted.steps import leading_steps, trace_of
+from copulareg.fitted.survival import baseline_of
 from copulareg.inference.effects.findings import effects_of
+from copulareg.inference.hazards import proportionality_of
 from copulareg.inference.partial_copulas.findings import partial_copulas_of
 from copulareg.inference.vine_views import vine_views
 
@@ -16,5 +18,7 @@ FINDINGS: tuple[Finding[Any], ...] = (
     effects_of,
     partial_copulas_of,
     vine_views,
+    baseline_of,
+    proportionality_of,
 )
 """What is worked out before the training rows go, and kept in a file."""

@@ -132,8 +132,8 @@ def own_effects(
 
 def outcome(loss: Loss, eta: Array, method: str) -> tuple[Array, Array]:
     """Return the mean or its logarithm, and the slope of that in the predictor."""
-    mean, slope = loss.mean(eta), loss.mean_slope(eta)
-    if not method.startswith("ey"):
+    mean, slope = loss.averaged(eta)
+    if not method.startswith("ey") or loss.response == "times":  # where that is a logarithm
         return mean, slope
     if (mean <= 0).any():
         raise ValueError(

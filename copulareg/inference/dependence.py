@@ -13,7 +13,9 @@ from copulareg._typing import Array
 from copulareg.design.reading.values import level_codes
 from copulareg.exceptions import DataError
 from copulareg.fitted.outcomes import training_exposure
+from copulareg.fitted.prediction import by_class
 from copulareg.fitted.state import BoostState
+from copulareg.inference.classes import class_studies
 from copulareg.inference.effects.coverage import occupied
 from copulareg.inference.population import Population, find_variables
 from copulareg.inference.predictor import Predictor
@@ -36,6 +38,21 @@ def partial_dependence(
     exposure: Any = None,
 ) -> pd.DataFrame:
     """Return the partial dependence on a grid and, given refits, its pointwise intervals."""
+    found = dependence_by_class(state, term, which, grid, get_refits, alpha, exposure)
+    frame = by_class(state, [own for _, own in found])
+    return frame.droplevel(1, axis=1) if len(found) > 1 and get_refits is None else frame
+
+
+def dependence_by_class(
+    state: BoostState,
+    term: str | Sequence[str],
+    which: str,
+    grid: Any,
+    get_refits: Callable[[], Refits] | None,
+    alpha: float,
+    exposure: Any,
+) -> list[tuple[BoostState, pd.DataFrame]]:
+    """Return that of each class, with its state."""
     check_choice("which", which, ("mean", "linear"))
     check_alpha(alpha)
     names = find_variables(state.design, term)
@@ -43,7 +60,25 @@ def partial_dependence(
         raise ValueError(f"Partial dependence takes one variable or a pair, not {names}.")
     population = Population.of(state.design, state.data, _MAX_ROWS[len(names)])
     axes, offset = _axes(population, names, grid), _offset(state, population, exposure)
-    refits = None if get_refits is None else get_refits()
+    studies = class_studies(state, get_refits and get_refits(), is_linear=which == "linear")
+    found = []
+    for own, refits in studies:
+        frame = _on_grid(own, refits, population, offset, names, axes, which, alpha)
+        frame.attrs = {} if exposure is None else {"exposure": exposure}
+        found.append((own, frame))
+    return found
+
+
+def _on_grid(
+    state: BoostState,
+    refits: Refits | None,
+    population: Population,
+    offset: Array,
+    names: list[str],
+    axes: list[list[Any]],
+    which: str,
+    alpha: float,
+) -> pd.DataFrame:
     predictors = [Predictor(state.fit.ensemble)]
     if refits is not None:
         predictors += refits.corrected
@@ -64,7 +99,6 @@ def partial_dependence(
             lower, upper = on_mean_scale(loss, lower, upper, curves[0])
         frame["ci_lower"] = np.minimum(lower, curves[0])
         frame["ci_upper"] = np.maximum(upper, curves[0])
-    frame.attrs = {} if exposure is None else {"exposure": exposure}
     return frame
 
 

@@ -43,10 +43,10 @@ def interaction_strength(state: BoostState, variables: str | Sequence[str] | Non
             [_corners(population, first, second, *rows) for rows in zip(*donors, strict=True)]
         )
         etas = predictor.of_components(designs, uses[first] & uses[second])
-        differences = np.array([1, -1, -1, 1]) @ etas.reshape(n_donors, 4, len(x))
-        squares[k] = np.average((differences**2).mean(axis=0), weights=weights) / 4
-    eta = predictor.linear(x)
-    variance = np.average((eta - np.average(eta, weights=weights)) ** 2, weights=weights)
+        differences = np.array([1, -1, -1, 1]) @ state.loss.centred(etas).reshape(-1, 4, len(x))
+        squares[k] = np.average((differences**2).sum(axis=0), weights=weights) / 4 / n_donors
+    eta = state.loss.centred(predictor.linear(x))
+    variance = np.trace(np.atleast_2d(np.cov(eta, aweights=weights, ddof=0)))
     index = pd.MultiIndex.from_arrays(
         [[pair[side] for pair in pairs] for side in (0, 1)], names=["first", "second"]
     )

@@ -1,7 +1,7 @@
 """Average marginal effects: those of the data, with their errors, and the model's own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from copulareg._keywords import check_choice
 from copulareg._progress import progress_bar
-from copulareg._typing import Array
+from copulareg._typing import Array, Json
 from copulareg.exceptions import DataError
 from copulareg.fitted.state import BoostState
+from copulareg.inference.classes import class_studies
 from copulareg.inference.contrasts import Contrast, contrasts, outcome, own_effects
 from copulareg.inference.population import Population, find_variables, single_variable
 from copulareg.inference.refits import Refits, reach
@@ -48,6 +49,8 @@ class AverageEffects:
         None if only those were asked for.
     df : float
         That of Student's t.
+    classes : list
+        If there are any, the rows come once for each.
     """
 
     question: Question
@@ -61,6 +64,7 @@ class AverageEffects:
     df: float = np.inf
     n_resamples: int = 0
     n_clusters: int | None = None
+    classes: Sequence[Any] = ()
 
     @property
     def values(self) -> Array:
@@ -90,6 +94,18 @@ def average_effects(
     """Answer the question. With `refits`, errors come from their resamples."""
     check_choice("at", question.at, ("overall", "mean", "median"))
     check_choice("method", question.method, ("dydx", "eyex", "dyex", "eydx"))
+    studies = class_studies(state, refits, cross_fitted=debias)
+    found = [_of_one(own, question, debias, its_refits, progress) for own, its_refits in studies]
+    if not state.classes:
+        return found[0]
+    names = ["predicted", "corrected", "errors"] if debias else ["predicted"]
+    joined: Json = {name: np.concatenate([getattr(one, name) for one in found]) for name in names}
+    return replace(found[0], ratio_name=None, classes=state.classes, **joined)
+
+
+def _of_one(
+    state: BoostState, question: Question, debias: bool, refits: Refits | None, progress: bool | str
+) -> AverageEffects:
     design, loss, groups = state.design, state.loss, Subgroups(state, question.by)
     population = Population.of(design, state.data, _MOST_ROWS, _MOST_ROWS)
     fixed = _typical_values(population, question.at) | _settings(
@@ -127,9 +143,10 @@ def average_effects(
         )
         for m in moves
     ]
+    hazard = "hazard" if question.method.startswith("ey") else "log hazard"
     known = (
         question,
-        design.response_name,
+        hazard if loss.response == "times" else design.response_name,
         loss.ratio_name,
         brief,
         groups.labels,

@@ -1,5 +1,6 @@
 """Predictions with intervals, in the manner of statsmodels' ``get_prediction``."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from copulareg.design.new_rows import TrainingRows
 from copulareg.exceptions import DataError
 from copulareg.fitted.prediction import Query
 from copulareg.fitted.state import BoostState
+from copulareg.inference.classes import class_studies
 from copulareg.inference.observation import HeldOutErrors
 from copulareg.inference.refits import Refits, check_alpha, on_mean_scale
 
@@ -30,6 +32,8 @@ class Request:
         unseen: str,
     ) -> None:
         self.data = state.data
+        if var_weights is not None and state.loss.response != "numbers":
+            raise state.loss.lacks("interval for a new observation", "Leave out var_weights=.")
         query = Query.of(state, new, offset, exposure, unseen)
         self.rows, self.offset = query.rows, query.offset
         if isinstance(self.rows, TrainingRows):
@@ -74,7 +78,9 @@ class PredictionResults:
         self._mean = loss.mean(eta)
         self._refits, self._loss = refits, loss
         self._index, self._weights = request.index, request.weights
-        self._held_out = HeldOutErrors.of(loss, request.data.sample, _held_out(state, refits))
+        self._held_out = None
+        if state.design.response.kind == "numbers":
+            self._held_out = HeldOutErrors.of(loss, request.data.sample, _held_out(state, refits))
         self.predicted = self.predicted_mean = pd.Series(self._mean, self._index, name="mean")
         self.se = self.se_mean = pd.Series(se_mean, self._index, name="mean_se")
 
@@ -90,6 +96,11 @@ class PredictionResults:
         ends = self._refits.interval(self._centre[rows], self._error[rows], alpha)
         lower, upper = on_mean_scale(self._loss, *ends, mean)
         if obs:
+            if self._held_out is None:
+                raise ValueError(
+                    "A class or a survival time has no interval for a new observation: predict() "
+                    "and survival() give their chances."
+                )
             low, high = (
                 self._held_out.quantile(level, mean, self._weights[rows])
                 for level in (alpha / 2, 1 - alpha / 2)
@@ -104,10 +115,37 @@ class PredictionResults:
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return mean, mean_se, mean_ci_lower, mean_ci_upper, obs_ci_lower and obs_ci_upper."""
         columns = {"mean": self._mean, "mean_se": self.se_mean.to_numpy()}
-        for prefix, obs in (("mean", False), ("obs", True)):
+        for prefix, obs in (("mean", False), ("obs", True))[: 1 + (self._held_out is not None)]:
             for end, values in self.conf_int(obs, alpha).items():
                 columns[f"{prefix}_ci_{end}"] = values.to_numpy()
         return pd.DataFrame(columns, self._index)
+
+
+class ClassPredictions:
+    """`PredictionResults` for the chance of each class, which is the first level of the columns."""
+
+    def __init__(self, state: BoostState, parts: list[PredictionResults]) -> None:
+        self._join, self._parts = (
+            partial(pd.concat, axis=1, keys=state.classes, names=["class"]),
+            parts,
+        )
+        self.predicted = self.predicted_mean = self._join([one.predicted for one in parts])
+        self.se = self.se_mean = self._join([one.se for one in parts])
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each class's `PredictionResults.conf_int`."""
+        return self._join([one.conf_int(obs, alpha) for one in self._parts])
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each class's `PredictionResults.summary_frame`."""
+        return self._join([one.summary_frame(alpha) for one in self._parts])
+
+
+def predictions(state: BoostState, refits: Refits, request: Request) -> Any:
+    """Return the `PredictionResults`, or those of each class."""
+    studies = class_studies(state, refits)
+    parts = [PredictionResults(own, its_refits or refits, request) for own, its_refits in studies]
+    return ClassPredictions(state, parts) if state.classes else parts[0]
 
 
 def _held_out(state: BoostState, refits: Refits) -> Array:

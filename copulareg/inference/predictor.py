@@ -54,13 +54,11 @@ class Predictor:
 
     def of_components(self, x: Array, chosen: Array) -> Array:
         """Return the sum of the components in a mask."""
-        if not chosen.any():
-            return np.zeros(len(x))
-        return self.ensemble.grouped(x, np.where(chosen, 0, -1), 1)[:, 0]
+        return self.ensemble.sum_of(x, chosen)
 
     def part(self, x: Array, columns: Array) -> Array:
         """Return the part of the linear predictor that moves with the columns."""
-        eta = self.of_components(x, self.uses(columns)) + self.ensemble.linear_values(x, columns)
+        eta = self.ensemble.part(x, columns, self.uses(columns))
         if (correction := self.correction) is None:
             return eta
         features = np.isin(correction.standardise.features.sources, columns)

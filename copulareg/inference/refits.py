@@ -68,6 +68,7 @@ class Refits:
 
     def __init__(self, fit: Fit, resampler: Resampler, fits: list[Fit]) -> None:
         self._fit, self.resampler, self.fits = fit, resampler, fits
+        self.by_class: dict[int, Refits] = {}
 
     @classmethod
     def run(
@@ -86,7 +87,8 @@ class Refits:
         job = partial(_refit, fit, resampler, Standardiser.of(resampler.sample))
         fits, corrected = zip(*run_jobs(job, range(n), n_jobs, progress, "bootstrap"), strict=True)
         refits = cls(fit, resampler, list(fits))
-        refits.corrected = list(corrected)
+        if not fit.loss.n_classes:
+            refits.corrected = list(corrected)
         return refits
 
     @cached_property
@@ -139,6 +141,8 @@ def _refit(
 ) -> tuple[Fit, Predictor]:
     sample = resampler.drawn_rows(number)
     again = refit(fit, sample, resampler.seed + number + 1)
+    if fit.loss.n_classes:  # each class has its own correction
+        return again, Predictor(again.ensemble)
     return again, corrected_fit(again, sample, standardise)
 
 

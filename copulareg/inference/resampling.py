@@ -56,6 +56,8 @@ class Resampler:
             else:
                 drawn = replace(self.sample, freq_weights=self._frequencies(rng, halve))
             y = drawn.y[drawn.freq_weights > 0]
+            if self.sample.spans is not None and y.any():
+                return drawn
             if len(y) and (y.min() < y.max() or (self.by_trial and 0 < y[0] < 1)):
                 return drawn
         raise ValueError(

@@ -4,12 +4,15 @@ from typing import Any
 
 from copulareg._typing import Json
 from copulareg.losses.base import Loss, RowLoss
+from copulareg.losses.cox.loss import Cox
 from copulareg.losses.glm.families import as_family
 from copulareg.losses.glm.loss import GlmLoss
+from copulareg.losses.multinomial import Multinomial
+from copulareg.losses.ordinal import Ordinal
 
 __all__ = ["LOSSES", "GlmLoss", "Loss", "RowLoss", "as_loss", "loss_from_dict", "loss_to_dict"]
 
-LOSSES: dict[str, type[Loss]] = {loss.key: loss for loss in (GlmLoss,)}
+LOSSES: dict[str, type[Loss]] = {loss.key: loss for loss in (GlmLoss, Multinomial, Ordinal, Cox)}
 
 
 def as_loss(family: Any) -> Loss:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import sparse
 
 from copulareg._typing import Array, Json
 from copulareg.exceptions import ModelFileError
@@ -25,8 +26,14 @@ class Loss(ABC):
     ----------
     key : str
         Its name in ``family=`` and in saved files.
-    n_predictors : int
-        Components take turns among this many predictors.
+    response : {"numbers", "classes", "grades", "times"}
+        What it takes. Classes and grades are coded from 0, and there are `n_classes` of them.
+    n_predictors, n_free : int
+        Components take turns among so many predictors, and a regressor has so many coefficients.
+    n_constants : int
+        The parameters of the model without covariates, a dispersion aside.
+    has_intercept : bool
+        False if a constant in the predictor makes no difference to the fit.
     has_dispersion : bool
         Whether `scale` is estimated.
     has_nuisance : bool
@@ -36,7 +43,10 @@ class Loss(ABC):
     """
 
     key: ClassVar[str]
-    n_predictors = 1
+    response = "numbers"
+    n_classes = 0
+    n_predictors = n_free = n_constants = 1
+    has_intercept = True
     is_binomial = False
     has_dispersion = False
     has_nuisance = False
@@ -76,9 +86,18 @@ class Loss(ABC):
         """Return the loss with whatever it takes from the training rows before a fit."""
         return self
 
+    def for_classes(self, n_classes: int) -> Self:
+        """Return the loss for a response with so many levels."""
+        return self
+
     def with_nuisance(self, sample: Sample, eta: Array) -> Self:
         """Return the loss with its own parameters, such as a shape, estimated at `eta`."""
         return self
+
+    @property
+    def level(self) -> float:
+        """The constant that its own parameters take off the predictor."""
+        return 0.0
 
     def start(self, sample: Sample) -> Any:
         """Return the best constant, or an array of one for each of several predictors."""
@@ -88,8 +107,8 @@ class Loss(ABC):
         """Return the change in a predictor over which the curvature can be trusted."""
         return np.inf
 
-    def best_shift(self, sample: Sample, eta: Array) -> float:
-        """Return the constant that, added to a single predictor, minimises the deviance."""
+    def best_shift(self, sample: Sample, eta: Array) -> Any:
+        """Return the constant that, added to the predictor, minimises the deviance."""
         shift = self._rough_shift(sample, eta)
         deviance = self.deviance(sample, eta + shift)
         longest = 3 * self.link_unit(sample)
@@ -111,7 +130,38 @@ class Loss(ABC):
     def _rough_shift(self, sample: Sample, eta: Array) -> float:
         return 0.0
 
+    # For a GLM on top of a predictor. Its coefficients go by regressor, then by free predictor.
+
+    def profiled(self, sample: Sample, eta: Array) -> Self:
+        """Return the loss with those of its parameters that must follow a GLM's coefficients."""
+        return self
+
+    def change(self, regressors: Any, beta: Array) -> Array:
+        """Return what the coefficients add to `eta`."""
+        return regressors @ beta
+
+    def newton(self, sample: Sample, eta: Array, regressors: Any) -> tuple[Array, Array]:
+        """Return the coefficients' score and information, under the `profiled` loss."""
+        gradient, curvature = self.derivatives(sample, eta)
+        return regressors.T @ gradient, gram(regressors, curvature)
+
+    def score_parts(self, sample: Sample, eta: Array, regressors: Any) -> tuple[Any, Array]:
+        """Return a matrix and a factor for each of its rows, whose product is the rows' scores."""
+        return regressors, self.derivatives(sample, eta)[0]
+
     # For predictions and measures of fit
+
+    def centred(self, values: Array) -> Array:
+        """Return values by predictor, less whatever of them makes no difference to the mean."""
+        return values
+
+    def averaged(self, eta: Array) -> tuple[Array, Array]:
+        """Return what average effects are differences of, and its derivative."""
+        return self.mean(eta), self.mean_slope(eta)
+
+    def intervals(self, sample: Sample, eta: Array) -> tuple[Array, Array] | None:
+        """Return where each response lies on its distribution function, if not by a mean's law."""
+        return None
 
     def mean(self, eta: Array) -> Array:
         """Return the prediction on the response's scale."""
@@ -171,7 +221,7 @@ class Loss(ABC):
         if kind == "pearson":
             precision = sample.var_weights * sample.trials / self.variance(mean)
             return (sample.y - mean) * np.sqrt(precision)
-        raise ValueError(f"The {self.name} family has no {kind} residuals.")
+        raise self.lacks(f"{kind} residuals")
 
     # For users
 
@@ -200,11 +250,22 @@ class Loss(ABC):
         """What the exponential of an effect on the link scale is called, if anything."""
         return None
 
+    def lacks(self, what: str, advice: str = "") -> ValueError:
+        """Return the error for something that does not apply to the family."""
+        return ValueError(f"The {self.name} family has no {what}. {advice}".strip())
+
     def check_response(self, sample: Sample, name: str, rows: str = "") -> None:  # noqa: B027
         """Refuse values that the loss cannot take; `rows` names them if they are held out."""
 
+    def check_offset(self) -> None:
+        """Refuse an offset to classes."""
+        if self.n_classes:
+            raise self.lacks("offset", "Leave out offset=, or make it a term in linear=.")
+
     def check_exposure(self) -> None:
         """Refuse an exposure, unless it multiplies the mean."""
+        if self.response != "numbers":
+            raise self.lacks("exposure", "Leave out exposure=.")
         raise ValueError(
             f"exposure needs the log link, but the family is {self.name} with the "
             f"{self.link_name} link. Choose, say, family='poisson', or use offset=."
@@ -222,6 +283,22 @@ class Loss(ABC):
         if family is not None:
             raise ModelFileError(f"The model has the {cls.key} family. Leave out family=.")
         return cls(**stored)
+
+
+def gram(regressors: Any, weights: Array) -> Array:
+    """Return the weighted sums of products of a dense or a sparse matrix's columns."""
+    if sparse.issparse(regressors):
+        return np.asarray((regressors.T @ regressors.multiply(weights[:, None]).tocsr()).todense())
+    return np.asarray((regressors.T * weights) @ regressors)
+
+
+def level_held(regressors: Array, weights: Array) -> Array:
+    """Return information that holds the mean of a predictor, where the loss does not.
+
+    An intercept among the regressors takes it all up, so the other coefficients are unaffected.
+    """
+    sums = weights @ regressors
+    return np.outer(sums, sums) / (weights.sum() + 1e-300)
 
 
 class RowLoss(Loss):

@@ -37,8 +37,13 @@ class Distribution:
             lower = self.law.cdf(total - 1)
         elif self.has_mass_at_zero:
             lower = np.where(y == 0, 0.0, upper)
-        level = lower + rng.random(len(y)) * (upper - lower)
-        return np.clip(ndtri(level), -SCORE_LIMIT, SCORE_LIMIT)
+        return drawn_scores(lower, upper, rng)
+
+
+def drawn_scores(lower: Array, upper: Array, rng: np.random.Generator) -> Array:
+    """Return the normal scores of levels that are drawn between their limits."""
+    level = lower + rng.random(len(lower)) * (upper - lower)
+    return np.clip(ndtri(level), -SCORE_LIMIT, SCORE_LIMIT)
 
 
 def are_whole(values: Array) -> bool:

@@ -95,9 +95,8 @@ def _entry(model: Any) -> _Entry:
     if isinstance(model, CopulaBoostResults):
         state = state_of(model)
         hold_out = partial(_hold_out_boosting, replace(state.fit, folds=()), state.sample)
-        return _Entry(
-            "CopulaBoost", state.loss, state.sample, state.eta, model.df_model + 1, hold_out
-        )
+        df = float(state.fit.df[-1])
+        return _Entry("CopulaBoost", state.loss, state.sample, state.eta, df, hold_out)
     if not isinstance(model, GLMResults | GLMResultsWrapper):
         raise TypeError(
             f"compare takes fitted results of CopulaBoost and of statsmodels' GLM, not "
@@ -145,7 +144,11 @@ def _check_same_rows(name: str, entry: _Entry, first: Sample) -> None:
         )
     # statsmodels models the first of two named outcomes; no figure here depends on which.
     flipped = entry.loss.is_binomial and np.allclose(sample.y, 1 - first.y)
-    if not (flipped or np.allclose(sample.y, first.y, rtol=1e-6, atol=0)):
+    times = [0 * own.y if own.spans is None else own.spans.exits for own in (sample, first)]
+    if not (
+        (flipped or np.allclose(sample.y, first.y, rtol=1e-6, atol=0))
+        and np.allclose(times[0], times[1])
+    ):
         raise DataError(f"{name!r} has another response, or its rows in another order.")
     if not np.allclose(sample.weights, first.weights):
         raise DataError(f"{name!r} has other weights, so its likelihood is not comparable.")
@@ -156,7 +159,7 @@ def _splits(ours: BoostState, cv: Any, groups: Any, seed: int) -> Splits:
     codes = ours.groups if groups is None else data.group_codes(groups)
     folds = read_cv(cv, codes, data, seed)
     if isinstance(folds, int):
-        return deal_folds(data.sample, folds, ours.loss.is_binomial, seed)
+        return deal_folds(data.sample, folds, ours.loss, seed)
     return folds
 
 
@@ -165,7 +168,7 @@ def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str
     measures = measure(entry.loss, sample, entry.eta)
     llf = measures.pop("llf")
     row: dict[str, Any] = {"family": entry.loss.name, "link": entry.loss.link_name}
-    row |= {"nobs": len(sample), "df_model": entry.df - 1, "llf": llf}
+    row |= {"nobs": len(sample), "df_model": entry.df - entry.loss.n_constants, "llf": llf}
     row |= information_criteria(llf, entry.df, sample.freq_weights.sum()) | measures
     if splits:
         etas = run_jobs(entry.hold_out, splits, n_jobs, progress, "compare")
@@ -177,7 +180,8 @@ def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str
 
 def _hold_out_boosting(fit: Fit, sample: Sample, split: tuple[Array, Array]) -> Array:
     train, test = split
-    return refit(fit, sample.take(train), fit.controls.seed).ensemble.predict(sample.x[test])
+    again = refit(fit, sample.take(train), fit.controls.seed)
+    return again.ensemble.predict(sample.x[test]) + (fit.loss.level - again.loss.level)
 
 
 def _hold_out_glm(loss: Loss, sample: Sample, split: tuple[Array, Array]) -> Array:

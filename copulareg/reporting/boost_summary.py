@@ -77,19 +77,20 @@ def _model(state: BoostState) -> Facts:
         ("Method", controls.method + rate),
         ("No. Components", str(state.n_components)),
         ("Stopping", stopping),
-        ("Df Model (eff.)", f"{state.fit.df[-1] - 1:.1f}"),
+        ("Df Model (eff.)", f"{state.fit.df[-1] - state.loss.n_constants:.1f}"),
     ]
 
 
 def _effects(state: BoostState) -> tuple[_Part, list[str]]:
     effects = effects_of(state)
-    table = effects.table()
+    table = effects.table(state.predictor_names)
     is_main, tested = table["order"] == 1, effects.supported is not None
     shown = table["supported"] if tested else is_main & (table["share"] > 0)
     rows = []
     for name, row in table[shown].sort_values("share", ascending=False, kind="stable").iterrows():
         held_out = [f"{row.gain_cv:.1f}", f"{row.gain_se:.1f}"] if tested else []
         shape = effects.directed_shape(str(name))
+        shape += f" ({shorten(str(row['class']), 16)})" if state.predictor_names else ""
         rows.append([_label(effects, str(name)), shape, percent(row.share), *held_out])
     notes = []
     if tested:
@@ -138,7 +139,7 @@ def _with_shares(table: pd.DataFrame) -> list[str]:
 
 def _copulas(state: BoostState) -> tuple[_Part, list[str]]:
     found, axes = partial_copulas_of(state), {axis.name: axis for axis in effects_of(state).axes}
-    table = found.table()
+    table = found.table(state.predictor_names)
     rows = []
     for name in table.index[table["family"] != "indep"]:
         copula, axis = found.copulas[name], axes[name]
@@ -149,11 +150,17 @@ def _copulas(state: BoostState) -> tuple[_Part, list[str]]:
             label = Names(name, "[", axis.labels(axis.knots)[1], "]") if named else name
             parameter = next(iter(copula.parameters.values()))
             cells = [label, copula_name(copula), f"{parameter:.3f}", f"{copula.tau:z.3f}"]
+        if state.predictor_names:
+            cells[1] += f" ({shorten(str(table.loc[name, 'class']), 16)})"
         rows.append([*cells, f"{copula.aic:.1f}"])
     headers = ["partial copulas", "family", "param", "tau", "AIC"]
     notes = named_list("No partial copula found", list(table.index[table["family"] == "indep"]))
     if (table["form"] == "folded").any():
         notes.append("A folded tau is of the distance from a turning point.")
+    if rows and state.predictor_names:
+        notes.append("In brackets is the class, against the rest, that a variable tells most of.")
+    if rows and state.loss.response == "times":
+        notes.append("A positive tau means longer times, so a lower hazard.")
     if measures_of(state).nobs > MOST_ROWS:
         notes.append(f"The copulas are fitted to {found.n_rows:,} random rows.")
     return _Part(headers, rows, "llrrr", "Weaker partial copulas"), notes

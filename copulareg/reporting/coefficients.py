@@ -3,7 +3,7 @@
 from copulareg.fitted.state import BoostState
 from copulareg.inference.targeted.coefficients import coefficient_table
 from copulareg.reporting.heading import named_list
-from copulareg.reporting.labels import number
+from copulareg.reporting.labels import Names, number, shorten
 from copulareg.reporting.table import Table
 
 
@@ -12,7 +12,8 @@ def linear_terms(state: BoostState) -> list[Table]:
     if (found := state.coefficients) is None:
         return []
     letter, rows = "z" if found.n_clusters is None else "t", []
-    for name, row in coefficient_table(found).iterrows():
+    for name, row in coefficient_table(found, state.predictor_names).iterrows():
+        name = Names(name[1], " (", str(name[0]), ")") if isinstance(name, tuple) else name
         test = f"{row.statistic:z.3f}" if abs(row.statistic) < 1e5 else number(row.statistic, 3)
         ends = map(number, (row.lower, row.upper))
         rows.append([name, number(row.coef), number(row.se), test, f"{row.pvalue:.3f}", *ends])
@@ -26,6 +27,9 @@ def constraint_notes(state: BoostState) -> list[str]:
     if (found := state.coefficients) is not None:
         kind = "robust" if found.n_clusters is None else f"clustered in {found.n_clusters:,} groups"
         notes.append(f"The linear terms' standard errors are {kind}.")
+        if state.predictor_names:
+            first = shorten(str(state.classes[0]), 24)
+            notes.append(f"They are on the log odds of a class against {first}.")
     for sign, word in ((1, "rise"), (-1, "fall")):
         terms = [design.columns[j].name for j, own in bound.signs.items() if own == sign]
         notes += named_list(f"Constrained to {word} with", terms)

@@ -11,7 +11,7 @@ from copulareg.inference.effects.findings import effects_of
 from copulareg.reporting.coefficients import constraint_notes, linear_terms
 from copulareg.reporting.edge_words import Told, single_level, tell_edges
 from copulareg.reporting.heading import balance_facts, data_facts, data_notes, fit_facts, named_list
-from copulareg.reporting.labels import Names, number
+from copulareg.reporting.labels import Names, number, shorten
 from copulareg.reporting.summary import Facts, Summary, facts_table
 from copulareg.reporting.table import Table
 
@@ -66,7 +66,7 @@ def _model(state: BoostState, made: Compaction) -> Facts:
         ("No. Vines", str(len(ensemble))),
         ("No. Response Edges", str(sum(len(vine.edge_gains) for vine in made.vines))),
         ("No. Parameters", f"{state.fit.df[-1]:.0f}"),
-        ("Intercept", number(ensemble.intercept, 5)),
+        *([] if state.predictor_names else [("Intercept", number(ensemble.intercept, 5))]),
     ]
 
 
@@ -82,6 +82,7 @@ def _fit(state: BoostState, made: Compaction) -> Facts:
 
 def _vine(component: Component, record: VineRecord) -> list[str]:
     label = f"{component.number}{'' if record.is_exact else '*'}"
+    label += "" if component.outcome is None else f" ({shorten(str(component.outcome), 20)})"
     figures = number(component.weight), f"{record.drop_gain:z.1f}"
     return [label, Names.joined(component.covariates), *figures]
 
@@ -178,6 +179,13 @@ def _key(state: BoostState, made: Compaction) -> list[str]:
         "if held-out rows support it: an AIC does not allow for the search.",
     }
     sentences += [text for word, text in optional.items() if any(word in form for form in forms)]
+    if state.predictor_names:
+        both = zip(state.classes, state.fit.ensemble.intercept, strict=True)
+        intercepts = ", ".join(f"{shorten(str(name), 20)} {number(at)}" for name, at in both)
+        sentences.append(
+            "A vine adds to the predictor of the class in brackets, and is refitted with those of "
+            f"the others held. Intercepts: {intercepts}."
+        )
     if made.n_rows:
         sentences.append(f"The vines and their gains rest on {made.n_rows:,} random rows.")
     if not all(vine.is_exact for vine in made.vines):

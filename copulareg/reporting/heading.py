@@ -3,8 +3,10 @@
 from copulareg.fitted.measures import criteria, measures_of
 from copulareg.fitted.state import BoostState
 from copulareg.reporting.labels import listing, number, shorten
+from copulareg.reporting.response import response_notes
 from copulareg.reporting.summary import WIDTH, Facts
 
+_HEADLINES = {"auc": "AUC", "concordance": "Concordance", "accuracy": "Accuracy", "rmse": "RMSE"}
 _LIST_WIDTH = 2 * WIDTH - 10
 
 
@@ -28,7 +30,7 @@ def fit_facts(state: BoostState) -> Facts:
     """Return the measures of fit, the cross-validated ones first."""
     known, information = measures_of(state), criteria(state)
     training, held_out = known.training, known.held_out
-    key, label = ("auc", "AUC") if "auc" in training else ("rmse", "RMSE")
+    key, label = next(item for item in _HEADLINES.items() if item[0] in training)
     facts = []
     if held_out:
         facts += [
@@ -61,12 +63,14 @@ def data_notes(state: BoostState) -> list[str]:
         sentences.append(f"The mean is P({event}).")
     if state.family_was_chosen:
         sentences.append(f"No family was given: {state.loss.name} was chosen.")
-    if design.roles:
-        sentences.append(f"Fitted with {', '.join(design.roles)}.")
+    sentences += response_notes(state)
+    if roles := [role for role in design.roles if role != "strata"]:
+        sentences.append(f"Fitted with {', '.join(roles)}.")
     if n_dropped := measures_of(state).n_dropped:
         sentences.append(f"Rows dropped for missing values: {n_dropped}.")
     if state.fit.capped:
         sentences.append("The fit was still improving at max_components.")
     if not state.n_components and state.coefficients is None:
-        sentences.append("The model has no components: it is the intercept alone.")
+        constant = "intercept" if state.loss.has_intercept else "baseline"
+        sentences.append(f"The model has no components: it is the {constant} alone.")
     return sentences

@@ -17,6 +17,7 @@ class MarginalEffects:
     """Average slopes and contrasts, as ``get_margeff`` returns them.
 
     With ``by=``, the index has a second level: the groups, and each later one less the first.
+    For a model of classes its first level is the class, whose chance the effects are on.
 
     Attributes
     ----------
@@ -38,6 +39,11 @@ class MarginalEffects:
                 [index, pd.Index(effects.groups, object)], names=["variable", by]
             )
             self._labels = [[name, str(group)] for name in names for group in effects.groups]
+        if effects.classes:
+            index = pd.concat(
+                dict.fromkeys(effects.classes, index.to_frame()), names=["class"]
+            ).index
+            self._labels = [[str(one), *label] for one in effects.classes for label in self._labels]
         self.margeff = pd.Series(
             effects.values[:, 0], index, name=_HEADINGS[question.method], copy=True
         )

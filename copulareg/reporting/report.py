@@ -12,11 +12,12 @@ import pandas as pd
 
 from copulareg.fitted import steps
 from copulareg.fitted.measures import measures_of
-from copulareg.fitted.outcomes import Outcomes, lift
+from copulareg.fitted.outcomes import lifts
 from copulareg.fitted.state import BoostState
 from copulareg.inference.effects.axes import sources_of
 from copulareg.inference.effects.findings import effects_of
 from copulareg.inference.effects.lookup import worth_showing
+from copulareg.inference.hazards import proportionality_table
 from copulareg.inference.margeff import Question, average_effects
 from copulareg.inference.partial_copulas.findings import partial_copulas_of
 from copulareg.inference.population import UndefinedEffectError
@@ -25,7 +26,7 @@ from copulareg.reporting.boost_summary import summarise
 from copulareg.reporting.escape import for_html
 from copulareg.reporting.labels import Names, copula_name, percent, shorten
 from copulareg.reporting.margeff import MarginalEffects
-from copulareg.reporting.plots import compact, diagnostics, effects, model, vine
+from copulareg.reporting.plots import compact, diagnostics, effects, model, survival, vine
 from copulareg.reporting.plots.canvas import DETACHED
 from copulareg.reporting.plots.partial_copula import partial_copula
 from copulareg.reporting.table import Table
@@ -83,6 +84,9 @@ def write_report(
         if state.has_data and (state.n_components or state.coefficients):
             body += _average_effects(state, None if variables is None else shown, intervals, refits)
     body += ["<h2>Fit</h2>", _table(measures_of(state).table()), _fit_plots(state)]
+    if state.loss.response == "times" and len(tests := proportionality_table(state)):
+        note = "A small p-value says that a hazard ratio changes with time."
+        body += ["<h2>Proportional hazards</h2>", _table(tests), _note(note)]
     if not state.has_data:
         body.append(
             _note("Averages and diagnostics need the training rows, which this model lacks.")
@@ -109,17 +113,19 @@ def _page(title: str, body: list[str]) -> str:
 def _fit_plots(state: BoostState) -> str:
     images = []
     if state.has_data:
-        outcomes = Outcomes.of(state, None, None, None, "raise", held_out=True)
-        table = lift(state, outcomes, measures_of(state).scale, 10)
-        images.append(_image("Calibration", diagnostics.calibration, state, table))
-        images.append(_image("Residual Q-Q plot", diagnostics.qq, state))
+        tables = lifts(state, 10, None, None, None, "raise")
+        images += [_image("Calibration", diagnostics.calibration, *one) for one in tables]
+        if state.loss.response == "times":
+            images.append(_image("Survival by risk", survival.by_risk, state))
+        if not state.predictor_names:
+            images.append(_image("Residual Q-Q plot", diagnostics.qq, state))
     if state.fit.curve is not None:
         images.append(_image("Stopping curve", model.stopping, state))
     return _plots(*images)
 
 
 def _effects(state: BoostState, shown: list[str]) -> list[str]:
-    table = effects_of(state).table()
+    table = effects_of(state).table(state.predictor_names)
     is_main = table["order"] == 1
     listed = table[is_main | table["supported"].fillna(False)]
     frame = pd.DataFrame({"shape": listed["shape"], "share": listed["share"].map(percent)})
@@ -129,21 +135,24 @@ def _effects(state: BoostState, shown: list[str]) -> list[str]:
         "middle 98% of a variable, and a map is blank where there are no data. A share is of the "
         "sum of the effects' variances."
     )
+    if state.predictor_names:
+        frame["shape"] += " (" + listed["class"].map(str) + ")"
+        note += " A shape is that of the class in brackets, where the effect is largest."
     if table["supported"].notna().all():
         frame["shape"] = frame["shape"].where(listed["supported"], "")
         frame["held-out gain"] = listed["gain_cv"].map("{:z.1f}".format)
         frame["std err"] = listed["gain_se"].map("{:.1f}".format)
         frame["supported"] = np.where(listed["supported"], "yes", "no")
         note += (
-            " It is corrected for shrinkage. The gain is the log-likelihood that held-out rows "
-            "lose without the effect, once the others have made up for it as they can."
+            " Shares are corrected for shrinkage. The gain is the log-likelihood that held-out "
+            "rows lose without the effect, once the others have made up for it as they can."
         )
     plots = [_image(f"The effect of {name}", effects.effect, state, name) for name in shown]
     return ["<h2>Effects</h2>", _plots(*plots), _table(frame), _note(note)]
 
 
 def _partial_copulas(state: BoostState, variables: Any) -> list[str]:
-    table = partial_copulas_of(state).table()
+    table = partial_copulas_of(state).table(state.predictor_names)
     table = table[table["family"] != "indep"]
     if table.empty:
         return []
@@ -164,6 +173,8 @@ def _partial_copulas(state: BoostState, variables: Any) -> list[str]:
         "with two levels counts its second as the larger. A discrete value is drawn at the mean "
         "of its interval of normal scores."
     )
+    if state.loss.response == "times":
+        note += " The response is the time, so a positive tau means a lower hazard."
     return ["<h2>Partial copulas</h2>", _table(frame), _plots(*plots), _note(note)]
 
 

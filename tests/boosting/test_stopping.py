@@ -9,6 +9,7 @@ from sklearn.model_selection import TimeSeriesSplit
 from copulareg import CopulaBoost
 from copulareg.boosting.folds import deal_folds
 from copulareg.exceptions import ConvergenceWarning
+from copulareg.losses import as_loss
 from copulareg.sample import Sample
 
 both_methods = pytest.mark.parametrize("method", ["newton", "paper"])
@@ -73,7 +74,7 @@ def test_a_fold_never_sees_the_responses_outside_its_training_rows():
 
 def test_folds_share_rare_outcomes_evenly():
     y = np.arange(200) < 10
-    splits = deal_folds(Sample.of(np.zeros((200, 1)), y), 5, stratified=True, seed=0)
+    splits = deal_folds(Sample.of(np.zeros((200, 1)), y), 5, as_loss("binomial"), seed=0)
     assert [y[test].sum() for _, test in splits] == [2] * 5
     assert sorted(np.concatenate([test for _, test in splits])) == list(range(200))
 

@@ -11,6 +11,7 @@ from copulareg._typing import Array
 from copulareg.boosting import fit as boosting
 from copulareg.boosting import tuning
 from copulareg.boosting.compact.chains import Chain
+from copulareg.boosting.compact.classes import class_by_class
 from copulareg.boosting.compact.classroom import Classroom
 from copulareg.boosting.compact.limits import Limits
 from copulareg.boosting.compact.student import Student
@@ -46,7 +47,8 @@ def compact(
     """Return the compact model. A fit without folds or `validation` rows gets `cv` folds."""
     linear = fitted.ensemble.linear
     held_out = validation and as_offset(linear, validation)
-    small = _compact(_with_linear(fitted, None), as_offset(linear, sample), n_vines, cv, held_out)
+    make = _compact if fitted.loss.n_predictors == 1 else _compact_classes
+    small = make(_with_linear(fitted, None), as_offset(linear, sample), n_vines, cv, held_out)
     return _whole_again(small, fitted, sample)
 
 
@@ -58,20 +60,48 @@ def _with_linear(fitted: Fit, linear: LinearPart | None) -> Fit:
 def _whole_again(small: Fit, full: Fit, sample: Sample) -> Fit:
     """Give a compact model the full one's linear terms, which were an offset to it, and balance."""
     linear = full.ensemble.linear
-    small, n_linear = _with_linear(small, linear), len(linear.coefficients) if linear else 0
-    ensemble = boosting.finished(small.ensemble, sample, small.loss, small.controls)
-    return replace(small, ensemble=ensemble, df=small.df + n_linear)
+    n_linear = len(linear.coefficients) * small.loss.n_free if linear else 0
+    return replace(_with_linear(small, linear), df=small.df + n_linear).finished(sample)
+
+
+def _folds(fitted: Fit, pieces: Sample, origin: Array, cv: int) -> tuple[Fold, ...]:
+    if fitted.folds:
+        return fitted.folds
+    splits = boosting.splits_of(cv, pieces, origin, fitted.loss, fitted.controls.seed)
+    return boosting.refitted_folds(fitted, pieces, splits)
+
+
+def _compact_classes(
+    fitted: Fit, sample: Sample, n_vines: int | None, cv: int, validation: Sample | None
+) -> Fit:
+    def compact_one(teacher: Fit, rows: Sample, most: int, held_out: Sample | None) -> Fit:
+        return _compact(teacher, rows, n_vines and most, cv, held_out, most)
+
+    (pieces, origin), most = in_pieces(sample, False), n_vines or tuning.COMPACT_MOST_VINES
+    if validation is not None:
+        small = class_by_class(compact_one, fitted, sample, pieces, most, validation)
+        tested, students = _Tested(fitted.loss, [fitted.ensemble], [validation]), [small.ensemble]
+        return _judged(small, tested, students, len(small.ensemble) == most)
+    folds = _folds(fitted, pieces, origin, cv)
+    held_out = boosting.out_of_fold(pieces, folds, origin, len(sample))
+    fitted = replace(fitted, folds=folds, held_out=held_out)
+    small = class_by_class(compact_one, fitted, sample, pieces, most, None)
+    tested = _Tested(fitted.loss, [f.ensemble for f in folds], [pieces.take(f.test) for f in folds])
+    small = replace(small, held_out=boosting.out_of_fold(pieces, small.folds, origin, len(sample)))
+    return _judged(small, tested, [f.ensemble for f in small.folds], len(small.ensemble) == most)
 
 
 def _compact(
-    fitted: Fit, sample: Sample, n_vines: int | None, cv: int, validation: Sample | None
+    fitted: Fit,
+    sample: Sample,
+    n_vines: int | None,
+    cv: int,
+    validation: Sample | None,
+    most: int = tuning.COMPACT_MOST_VINES,
 ) -> Fit:
     loss, (pieces, origin) = fitted.loss, in_pieces(sample, fitted.loss.is_binomial)
-    folds = fitted.folds
-    if validation is None and not folds:
-        splits = boosting.splits_of(cv, pieces, origin, loss, fitted.controls.seed)
-        folds = boosting.refitted_folds(fitted, pieces, splits)
-    room, limits, main = _open(fitted, pieces, n_vines, folds)
+    folds = _folds(fitted, pieces, origin, cv) if validation is None else ()
+    room, limits, main = _open(fitted, pieces, n_vines, folds, most)
     if validation is not None:
         exams = [_Exam(main, fitted.ensemble, validation)]
     else:
@@ -84,7 +114,7 @@ def _compact(
             )
             for number, f in enumerate(folds, 1)
         ]
-    tested = _Tested(loss, exams)
+    tested = _Tested(loss, [exam.teacher for exam in exams], [exam.sample for exam in exams])
     size = None if n_vines else _choose_size(room, exams, tested)
     result = _finish(fitted, sample, room, main, limits.n_vines, size)
     if validation is not None:
@@ -93,14 +123,19 @@ def _compact(
         ensembles = [e.student.finished(_plan(e.student, size))[0] for e in exams]
         folds = tuple(replace(f, ensemble=own) for f, own in zip(folds, ensembles, strict=True))
         held_out = boosting.out_of_fold(pieces, folds, origin, len(sample))
-    etas = [own.predict(exam.sample.x) for own, exam in zip(ensembles, exams, strict=True)]
-    deviance, is_enough = tested.judge(etas, tuning.COMPACT_LENIENCE)
-    verdict = "enough" if is_enough else "full" if main.search.is_full else "exhausted"
+    result = replace(result, held_out=held_out, folds=folds)
+    return _judged(result, tested, ensembles, main.search.is_full)
+
+
+def _judged(result: Fit, tested: "_Tested", students: Sequence[Ensemble], is_full: bool) -> Fit:
+    """Record how the students did in their held-out rows."""
+    deviance, is_enough = tested.judge(tested.predictions(students), tuning.COMPACT_LENIENCE)
+    verdict = "enough" if is_enough else "full" if is_full else "exhausted"
     assert result.compaction is not None
     record = replace(
         result.compaction, deviance=deviance, full_deviance=tested.full, verdict=verdict
     )
-    return replace(result, held_out=held_out, folds=folds, compaction=record)
+    return replace(result, compaction=record)
 
 
 def refit(fitted: Fit, sample: Sample, seed: int) -> Fit:
@@ -109,9 +144,16 @@ def refit(fitted: Fit, sample: Sample, seed: int) -> Fit:
         return boosting.refit(fitted, sample, seed)
     full = boosting.fit_like(fitted, sample, replace(made.source, seed=seed))
     vines, rows = _with_linear(full, None), as_offset(full.ensemble.linear, sample)
-    given = made.n_vines if made.size is None else None
-    room, _, student = _open(vines, in_pieces(rows, full.loss.is_binomial)[0], given)
-    return _whole_again(_finish(vines, rows, room, student, made.n_vines, made.size), full, sample)
+
+    def compact_one(teacher: Fit, own: Sample, most: int, _: Sample | None = None) -> Fit:
+        given = most if made.size is None else None
+        room, _limits, student = _open(teacher, in_pieces(own, teacher.loss.is_binomial)[0], given)
+        return _finish(teacher, own, room, student, most, made.size)
+
+    if full.loss.n_predictors == 1:
+        return _whole_again(compact_one(vines, rows, made.n_vines), full, sample)
+    small = class_by_class(compact_one, vines, rows, rows, len(fitted.ensemble), None)
+    return _whole_again(small, full, sample)
 
 
 def _scale(fitted: Fit, pieces: Sample) -> float:
@@ -120,11 +162,14 @@ def _scale(fitted: Fit, pieces: Sample) -> float:
 
 
 def _open(
-    fitted: Fit, pieces: Sample, n_vines: int | None, folds: Sequence[Fold] = ()
+    fitted: Fit,
+    pieces: Sample,
+    n_vines: int | None,
+    folds: Sequence[Fold] = (),
+    most: int = tuning.COMPACT_MOST_VINES,
 ) -> tuple[Classroom, Limits, Student]:
     rule = fitted.constraints.rule(pieces.variables)
-    most = n_vines or tuning.COMPACT_MOST_VINES
-    limits = Limits(rule, fitted.controls.vine_size, most, fewest=n_vines is None)
+    limits = Limits(rule, fitted.controls.vine_size, n_vines or most, fewest=n_vines is None)
     room = Classroom(fitted, folds, pieces, rule)
     return room, limits, Student(room, 0, _scale(fitted, room.sample), limits)
 
@@ -159,7 +204,7 @@ def _finish(
         seed=source.seed,
         balance=source.balance,
     )
-    df = 1.0 + np.cumsum([0, *counts])
+    df = float(fitted.loss.n_constants) + np.cumsum([0, *counts])
     return Fit(
         ensemble, controls, fitted.loss, df, constraints=fitted.constraints, compaction=record
     )
@@ -168,17 +213,20 @@ def _finish(
 class _Tested:
     """The held-out rows of all the exams, and how the full models did in them."""
 
-    def __init__(self, loss: Loss, exams: list[_Exam]) -> None:
-        self._loss, self._samples = loss, [exam.sample for exam in exams]
+    def __init__(self, loss: Loss, teachers: list[Ensemble], samples: list[Sample]) -> None:
+        self._loss, self._samples = loss, samples
         self._weight = sum(float(sample.weights.sum()) for sample in self._samples)
-        self._full = self._by_row([exam.teacher.predict(exam.sample.x) for exam in exams])
+        self._full = self._by_row(self.predictions(teachers))
         self.full = float(self._full.sum())
-        null = self._by_row([np.full(len(e.sample), e.teacher.start) for e in exams]).sum()
+        null = self._by_row(self.predictions([one.truncate(0) for one in teachers])).sum()
         by_gain = max(
             tuning.COMPACT_CLOSE_IN_GAIN * (null - self.full),
             tuning.COMPACT_CLOSE_IN_ROWS * self.full / len(self._full),
         )
         self.tolerance = min(tuning.COMPACT_CLOSE * self.full, by_gain)
+
+    def predictions(self, models: Sequence[Ensemble]) -> list[Array]:
+        return [one.predict(sample.x) for one, sample in zip(models, self._samples, strict=True)]
 
     def _by_row(self, etas: list[Array]) -> Array:
         both = zip(self._samples, etas, strict=True)

@@ -39,7 +39,10 @@ class PaperRun(Run):
         self, sample: Sample, loss: Loss, controls: Controls, rule: Rule, train: Array, test: Array
     ) -> None:
         if loss.n_predictors > 1:
-            raise ValueError(f'method="paper" has one predictor, but {loss.name} has several.')
+            raise ValueError(
+                f'method="paper" has one predictor, but the {loss.name} family has several. Use '
+                "the default method."
+            )
         super().__init__(sample, loss, controls, train, test)
         self._training, self._test_x = sample.take(train), sample.x[test]
         self._learner = PaperLearner(self._training, loss, controls, rule)

@@ -4,6 +4,7 @@ from copulareg.exceptions import DataError
 
 MAX_LEVELS = 50_000
 MAX_STEPS = 1_000  # of a discrete margin, an ordered factor or a contrast
+MAX_CLASSES = 100
 MAX_COLUMNS = 10_000
 MAX_COEFFICIENTS = 500  # of linear terms
 MAX_CELLS = 1_000_000_000

@@ -8,7 +8,7 @@ from copulareg.exceptions import SeparationWarning, SmallSampleWarning, warn
 from copulareg.sample import Sample
 
 _FEW_ROWS = 30
-_FEW_OUTCOMES = 20
+_FEW_OUTCOMES, _FEW_OF_A_CLASS = 20, 10
 _ROWS_PER_PURE_LEVEL = 5  # smaller levels have one outcome by chance
 
 
@@ -20,14 +20,16 @@ def warn_of_scarce_data(design: Design, sample: Sample) -> None:
         problem = f"There are only {n_rows} rows"
     elif n_columns > n_rows:
         problem = f"There are more covariates ({n_columns:,}) than rows ({n_rows:,})"
-    elif design.response.levels is not None and design.positive_level is not None:
-        sizes = [
-            max(round(counts[sample.y == code].sum()), (sample.y == code).sum()) for code in (0, 1)
-        ]
-        if min(sizes) >= _FEW_OUTCOMES:
+    elif sample.spans is not None and (events := round(counts @ sample.y)) < _FEW_OUTCOMES:
+        problem = f"There are only {events} events"
+    elif (levels := design.response.levels) and (design.response.classes or len(levels) == 2):
+        codes = sample.y.astype(int)
+        sizes = np.maximum(np.rint(np.bincount(codes, counts)), np.bincount(codes)).astype(int)
+        if sizes.min() >= (_FEW_OUTCOMES if len(levels) == 2 else _FEW_OF_A_CLASS):
             return
-        level = design.response.levels[int(np.argmin(sizes))]
-        problem = f"The response {design.response_name!r} is {level!r} in only {min(sizes)} rows"
+        level = levels[sizes.argmin()]
+        problem = f"The response {design.response_name!r} is {level!r} in only {sizes.min()} rows"
+        problem += " (consider merging it with another class)" * (len(levels) > 2)
     else:
         return
     warn(f"{problem}, so which terms are chosen will depend much on chance.", SmallSampleWarning)

@@ -103,7 +103,15 @@ def _label(role: str, given: Any) -> str:
 
 
 def role_values(table: UserTable, role: str, given: Any) -> Array:
-    """Return an offset, exposure or weight for each row, NaN where it is missing."""
+    """Return an offset, exposure, weight or stratum for each row, NaN where it is missing."""
+    if role == "strata":
+        if isinstance(given, list | tuple) and all(str(name) in table.names for name in given):
+            raise DataError(
+                f"strata= takes one column. For several, number their combinations: "
+                f"data['stratum'] = data.groupby({list(given)}).ngroup()."
+            )
+        codes = pd.factorize(table.aligned(given, role), sort=True)[0]
+        return np.where(codes < 0, np.nan, codes)
     values = table.numbers(given, role)
     invalid = values <= 0 if role == "exposure" else values < 0
     if role != "offset" and invalid.any():

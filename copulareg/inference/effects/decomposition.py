@@ -68,6 +68,13 @@ class Decomposition:
         return cls(float(stored["intercept"]), curves, surfaces)
 
 
+def effect_matrices(
+    splits: list[Decomposition], places: list[Places], functions: Array
+) -> list[Array]:
+    """Return the `values` of each predictor."""
+    return [one.values(places, own) for one, own in zip(splits, functions, strict=True)]
+
+
 def decompose(
     axes: list[Axis],
     sweeps: list[Array],

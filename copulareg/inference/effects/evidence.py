@@ -25,15 +25,15 @@ class HeldOut(NamedTuple):
 
     Attributes
     ----------
-    effects : ndarray
-        Rows by effects, the main effects first.
+    effects : list of ndarray
+        For each predictor: rows by effects, the main effects first.
     units : ndarray of int
         Rows of one unit are not independent.
     """
 
     sample: Sample
     eta: Array
-    effects: Array
+    effects: list[Array]
     places: list[Places]
     units: Array
 
@@ -55,10 +55,14 @@ def weigh(loss: Loss, axes: list[Axis], pairs: list[Pair], held: HeldOut) -> Evi
     variables that are correlated with it, and that is no evidence.
     """
     sample, eta = held.sample, held.eta
-    curvature = loss.derivatives(sample, eta)[1]
+    predictors = range(loss.n_predictors)
+    curvatures = [loss.derivatives(sample, eta, predictor=j)[1] for j in predictors]
     units = np.unique(held.units, return_inverse=True)[1]
     shares = np.bincount(units) / len(units)
-    unique = _unique_parts(axes, held, curvature / curvature.sum(), len(shares))
+    uniques = [
+        _unique_parts(axes, held.places, effects, own / own.sum(), len(shares))
+        for effects, own in zip(held.effects, curvatures, strict=True)
+    ]
 
     def total(by_row: Array) -> tuple[float, float]:
         sums = np.bincount(units, by_row)
@@ -66,16 +70,16 @@ def weigh(loss: Loss, axes: list[Axis], pairs: list[Pair], held: HeldOut) -> Evi
         return sums.sum(), np.sqrt(squares * len(sums) / max(len(sums) - 1, 1))
 
     before, scale = loss.row_deviances(sample, eta), loss.scale(sample, eta, 0.0)
-    gains, errors, pulls, pull_errors = np.zeros((4, unique.shape[1]))
-    for k in np.flatnonzero(unique.any(axis=0)).tolist():
-        without = eta - unique[:, k]
-        overlap = _overlap(k, pairs, held, curvature, unique[:, k])
+    gains, errors, pulls, pull_errors = np.zeros((4, uniques[0].shape[1]))
+    for k in np.flatnonzero(np.any([own.any(axis=0) for own in uniques], axis=0)).tolist():
+        unique = np.array([own[:, k] for own in uniques])
+        without = eta - unique.reshape(eta.shape)
+        overlap = sum(_overlap(k, pairs, held, j, curvatures[j], unique[j]) for j in predictors)
         lost = (loss.row_deviances(sample, without) - before) / 2
         gains[k], errors[k] = total((lost + overlap) / scale)
         # An effect that is noise has a negative gain, but this pull towards it has mean zero.
-        pulls[k], pull_errors[k] = total(
-            loss.derivatives(sample, without)[0] * unique[:, k] + overlap
-        )
+        gradients = [loss.derivatives(sample, without, predictor=j)[0] for j in predictors]
+        pulls[k], pull_errors[k] = total(np.multiply(gradients, unique).sum(axis=0) + overlap)
     n_tried = np.where(np.arange(len(gains)) < len(axes), len(axes), comb(len(axes), 2) + 1)
     bar = stdtrit(max(len(shares) - 1, 1), 1 - LEVEL / n_tried)
     z = pulls / (pull_errors + 1e-300)
@@ -87,24 +91,28 @@ def weigh(loss: Loss, axes: list[Axis], pairs: list[Pair], held: HeldOut) -> Evi
     return Evidence(gains, errors, supported, z)
 
 
-def _overlap(k: int, pairs: list[Pair], held: HeldOut, curvature: Array, unique: Array) -> Array:
+def _overlap(
+    k: int, pairs: list[Pair], held: HeldOut, predictor: int, curvature: Array, unique: Array
+) -> Array:
     """Return an effect times the higher effects above it, by row, in the units of its gain.
 
     These are orthogonal in a fold's training rows. In other rows, what was moved into the effect
     by chance cancels against them, and would otherwise seem to be needed.
     """
-    effects, weights = held.effects, held.sample.weights
+    effects, weights = held.effects[predictor], held.sample.weights
     if k == effects.shape[1] - 1:
         return np.zeros(len(unique))
     above = [len(held.places) + number for number, pair in enumerate(pairs) if k in pair]
     own = effects[:, k] - np.average(effects[:, k], weights=weights)
-    factor = (curvature @ unique**2) / (weights @ own**2)
+    factor = (curvature @ unique**2) / (weights @ own**2 + 1e-300)
     return factor * weights * own * effects[:, [*above, -1]].sum(axis=1)
 
 
-def _unique_parts(axes: list[Axis], held: HeldOut, weights: Array, n_units: int) -> Array:
+def _unique_parts(
+    axes: list[Axis], places: list[Places], effects: Array, weights: Array, n_units: int
+) -> Array:
     """Return each effect less its regression on the other effects and the other variables."""
-    effects = held.effects - weights @ held.effects
+    effects = effects - weights @ effects
     spreads = np.sqrt(weights @ effects**2)
     effects[:, spreads <= 1e-5 * spreads.max()] = 0  # rounding in single precision
     room = int(np.clip(n_units // _ROWS_PER_STAND_IN, 6, _MOST_STAND_INS))
@@ -113,7 +121,7 @@ def _unique_parts(axes: list[Axis], held: HeldOut, weights: Array, n_units: int)
     mains = [k for k in leading if k < len(axes)]
     for k in mains:
         size = min((room - len(leading)) // len(mains), 4 if axes[k].ordered else 12)
-        values = held.places[k].of(orthonormal(axes[k], plain_basis(axes[k], size)))
+        values = places[k].of(orthonormal(axes[k], plain_basis(axes[k], size)))
         columns.append(values - weights @ values)
         owners += [k] * values.shape[1]
     stand_ins, owner = np.column_stack(columns), np.array(owners)

@@ -1,5 +1,6 @@
 """The rows on which a fit, and the models of its folds, are decomposed."""
 
+from collections import Counter
 from functools import reduce
 
 import numpy as np
@@ -10,7 +11,12 @@ from copulareg.boosting.pieces import in_pieces
 from copulareg.design import TrainingData
 from copulareg.fitted.state import BoostState
 from copulareg.inference.effects.axes import Axis, Rows, sources_of
-from copulareg.inference.effects.decomposition import Decomposition, decompose
+from copulareg.inference.effects.decomposition import (
+    Decomposition,
+    Pair,
+    decompose,
+    effect_matrices,
+)
 from copulareg.inference.effects.evidence import HeldOut
 from copulareg.inference.effects.sweeps import Sweeper
 from copulareg.sample import some_of
@@ -28,7 +34,7 @@ class Ground:
         Each variable in all training rows.
     rows, predictor
         The rows that effects are orthogonal in, which are a sample of a large table, and their
-        linear predictor without the offset.
+        linear predictors without the offset, a row for each.
     """
 
     def __init__(self, state: BoostState) -> None:
@@ -43,7 +49,33 @@ class Ground:
         self._sweeper = Sweeper(state, self._sources, self.axes, donors)
         self._pieces, self._origin = in_pieces(sample, state.loss.is_binomial)
         self.rows, chosen = self._training_rows(np.arange(len(self._origin)), _MOST_ROWS)
-        self.predictor = (state.eta - sample.offset)[self._origin[chosen]]
+        self.predictor = self._by_predictor((state.eta - sample.offset)[..., self._origin[chosen]])
+
+    def _by_predictor(self, eta: Array) -> Array:
+        return np.atleast_2d(self._state.loss.centred(eta))
+
+    def _split(
+        self, sweeps: list[Array], rows: Rows, functions: Array, pairs: list[Pair] | None = None
+    ) -> list[Decomposition]:
+        """Decompose each predictor, all with the same pairs."""
+        found = [
+            decompose(self.axes, [own[k] for own in sweeps], self._sweeper.mixed, rows, one, pairs)
+            for k, one in enumerate(functions)
+        ]
+        if pairs is not None or len(found) == 1:
+            return found
+        sizes: Counter[Pair] = Counter()
+        for (a, b), surface in (item for one in found for item in one.surfaces.items()):
+            sizes[a, b] += surface.at(rows.places[a], rows.places[b]).var()
+        largest = sizes.most_common(max(len(one.surfaces) for one in found) + 1)
+        return self._split(sweeps, rows, functions, sorted(pair for pair, _ in largest))
+
+    def _held_out(
+        self, ensemble: Ensemble, splits: list[Decomposition], rows: Rows, units: Array
+    ) -> HeldOut:
+        function, sample = ensemble.predict(rows.sample.x), rows.sample.without_covariates()
+        values = effect_matrices(splits, rows.places, self._by_predictor(function))
+        return HeldOut(sample, function + sample.offset, values, rows.places, units)
 
     def _training_rows(self, pieces: Array, most: int) -> tuple[Rows, Array]:
         pieces = some_of(
@@ -53,11 +85,11 @@ class Ground:
         places = [axis.places(own[rows]) for axis, own in zip(self.axes, self.values, strict=True)]
         return Rows(self._pieces.take(pieces), places), pieces
 
-    def decompose(self) -> tuple[Decomposition, HeldOut | None]:
-        """Return the fit's decomposition, and that of held-out rows by their own models."""
+    def decompose(self) -> tuple[list[Decomposition], HeldOut | None]:
+        """Return each predictor's decomposition, and that of held-out rows by their own models."""
         fit = self._state.fit
         sweeps, *by_fold = self._sweeper.sweep([fit.ensemble, *(f.ensemble for f in fit.folds)])
-        whole = decompose(self.axes, sweeps, self._sweeper.mixed, self.rows, self.predictor)
+        whole = self._split(sweeps, self.rows, self.predictor)
         if self._state.validation is not None:
             return whole, self._validation(self._state.validation, whole)
         if not fit.folds:
@@ -65,22 +97,20 @@ class Ground:
         parts, groups = [], self._state.groups
         for fold, own in zip(fit.folds, by_fold, strict=True):
             train, _ = self._training_rows(fold.train, _MOST_FOLD_ROWS)
-            function = fold.ensemble.predict(train.sample.x)
-            split = decompose(
-                self.axes, own, self._sweeper.mixed, train, function, list(whole.surfaces)
-            )
+            functions = self._by_predictor(fold.ensemble.predict(train.sample.x))
+            split = self._split(own, train, functions, list(whole[0].surfaces))
             test, pieces = self._training_rows(fold.test, _MOST_HELD_OUT // len(fit.folds))
             units = pieces if groups is None else groups[self._origin[pieces]]
-            parts.append(_held_out(fold.ensemble, split, test, units))
+            parts.append(self._held_out(fold.ensemble, split, test, units))
         return whole, reduce(_joined, parts)
 
-    def _validation(self, data: TrainingData, whole: Decomposition) -> HeldOut:
+    def _validation(self, data: TrainingData, whole: list[Decomposition]) -> HeldOut:
         pieces, origin = in_pieces(data.sample, self._state.loss.is_binomial)
         places = [
             axis.places(source.read(data.variable_table)[origin])
             for axis, source in zip(self.axes, self._sources, strict=True)
         ]
-        return _held_out(
+        return self._held_out(
             self._state.fit.ensemble, whole, Rows(pieces, places), np.arange(len(pieces))
         )
 
@@ -94,19 +124,11 @@ def _donors(axis: Axis, values: Array) -> Array:
     return donors
 
 
-def _held_out(ensemble: Ensemble, split: Decomposition, rows: Rows, units: Array) -> HeldOut:
-    function, sample = ensemble.predict(rows.sample.x), rows.sample.without_covariates()
-    values = split.values(rows.places, function)
-    return HeldOut(sample, function + sample.offset, values, rows.places, units)
-
-
 def _joined(first: HeldOut, second: HeldOut) -> HeldOut:
     places = [
         type(a)(*map(np.concatenate, zip(a, b, strict=True)))
         for a, b in zip(first.places, second.places, strict=True)
     ]
-    eta, effects, units = (
-        np.concatenate([getattr(first, name), getattr(second, name)])
-        for name in ("eta", "effects", "units")
-    )
+    eta, units = np.hstack([first.eta, second.eta]), np.append(first.units, second.units)
+    effects = list(map(np.concatenate, zip(first.effects, second.effects, strict=True)))
     return HeldOut(first.sample.followed_by(second.sample), eta, effects, places, units)

@@ -38,12 +38,18 @@ class Sweeper:
                 self._owners[j].append(number)
         self.mixed = {number for own in self._owners if len(own) > 1 for number in own}
         middles = (np.arange(_ANCHORS) + 0.5) / _ANCHORS
-        order = np.argsort(state.eta - state.sample.offset, kind="stable")
+        order = np.argsort(np.atleast_2d(state.eta - state.sample.offset)[-1], kind="stable")
         reached = np.cumsum(state.sample.weights[order])
         self._anchors = order[np.searchsorted(reached, middles * reached[-1])]
 
     def sweep(self, ensembles: Sequence[Ensemble]) -> list[list[Array]]:
-        """Return, for each model and variable, a matrix of nodes by anchors, up to constants."""
+        """Return, for each model and variable, predictors by nodes by anchors, up to constants."""
+        loss = self._state.loss
+        found = self._sweep([one for ensemble in ensembles for one in ensemble.predictors()])
+        models = (found[k : k + loss.n_predictors] for k in range(0, len(found), loss.n_predictors))
+        return [[loss.centred(np.array(own)) for own in zip(*one, strict=True)] for one in models]
+
+    def _sweep(self, ensembles: Sequence[Ensemble]) -> list[list[Array]]:
         covariates = [ensemble.covariates() for ensemble in ensembles]
         distinct = {frozenset(row) for own in covariates for row in own.tolist()}
         sets = [{v for j in columns if j >= 0 for v in self._owners[j]} for columns in distinct]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from copulareg._typing import Array, Json
+from copulareg.fitted.classes import ClassView
 from copulareg.fitted.measures import measures_of
 from copulareg.fitted.state import BoostState
 from copulareg.inference.effects.bases import normal_scores, plain_basis
@@ -38,10 +39,16 @@ class Adjusted(NamedTuple):
 
 
 class Adjuster:
-    """Adjusts for any one variable of a fit, on its training rows or a sample of them."""
+    """Adjusts for any one variable of a fit, on its training rows or a sample of them.
 
-    def __init__(self, state: BoostState) -> None:
-        effects, self._loss = effects_of(state), state.loss
+    Of classes without an order, the response is whether it is that of `predictor`.
+    """
+
+    def __init__(self, state: BoostState, predictor: int = 0) -> None:
+        effects, scale = effects_of(state), measures_of(state).scale
+        if state.predictor_names:
+            state = ClassView(state, predictor).whole_state()
+        self._loss = state.loss
         rows = some_of(np.arange(len(state.sample)), MOST_ROWS)
         sample = state.sample.without_covariates().take(rows)
         if self._loss.is_binomial and not np.isin(sample.y, (0, 1)).all():
@@ -53,11 +60,11 @@ class Adjuster:
         self._weights = sample.freq_weights
         self._shares = self._weights / self._weights.sum()
         curvature = self._loss.derivatives(sample, state.eta[rows])[1].sum()
-        self._noise = measures_of(state).scale * self._weights.sum() / curvature
+        self._noise = scale * self._weights.sum() / curvature
         self._responses: dict[tuple[int, ...], Uniforms] = {}
 
         places = [axis.places(own) for axis, own in zip(self._axes, self._values, strict=True)]
-        fitted = effects.decomposition.values(places, self._predictor)
+        fitted = effects.decompositions[predictor].values(places, self._predictor)
         columns = [sample.offset - sample.offset[0], fitted[:, len(places) : -1]]
         owners = [(-1, -1), *effects.pairs]
         for k in np.argsort(-effects.shares[: len(places)], kind="stable")[:_MOST_VARIABLES]:
@@ -134,6 +141,10 @@ class Adjuster:
         eta += sample.offset
         penalty = np.full(len(ridge), 0.1 * loss.derivatives(sample, eta)[1].sum() / weights.sum())
         eta += functions @ ridge_glm(functions, penalty, sample, eta, loss)
+        if loss.n_classes:
+            return ordered_probit(Tally(sample.y, weights), [eta], weights)
+        if (intervals := loss.intervals(sample, eta)) is not None:
+            return Uniforms.of(*intervals)
         mean = loss.mean(eta)
         # A rate is a count over its weight, and it is the count that has ties.
         size = 1.0 if are_whole(sample.y) else sample.var_weights

@@ -1,6 +1,8 @@
 """A fit's partial copulas, as the table, the plot and files have them."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -14,34 +16,46 @@ from copulareg.margins.uniforms import Uniforms
 
 @dataclass(frozen=True)
 class PartialCopulas:
-    """Each variable's partial copula by name, and the number of rows that they were fitted to."""
+    """Each variable's partial copula by name, and the number of rows that they were fitted to.
+
+    Of several predictors, `leaders` has the one whose class depends most on each variable.
+    """
 
     copulas: dict[str, PartialCopula]
     n_rows: int
+    leaders: dict[str, int]
 
     @classmethod
     def of(cls, state: BoostState) -> "PartialCopulas":
         axes = effects_of(state).axes
         if not axes:
-            return cls({}, len(state.sample))
-        adjuster = Adjuster(state)
-        copulas = {
-            a.name: choose(adjuster.adjust(k), len(a.knots), len(axes)) for k, a in enumerate(axes)
-        }
-        return cls(copulas, adjuster.n_rows)
+            return cls({}, len(state.sample), {})
+        tried = range(state.loss.n_predictors == 2, state.loss.n_predictors)
+        copulas: dict[str, PartialCopula] = {}
+        leaders = {}
+        for predictor in tried:
+            adjuster = Adjuster(state, predictor)
+            for k, axis in enumerate(axes):
+                found = choose(adjuster.adjust(k), len(axis.knots), len(axes) * len(tried))
+                if axis.name not in copulas or found.aic < copulas[axis.name].aic:
+                    copulas[axis.name], leaders[axis.name] = found, predictor
+        return cls(copulas, adjuster.n_rows, leaders)
 
     @classmethod
     def from_dict(cls, stored: Json) -> "PartialCopulas":
         copulas = {name: PartialCopula(**one) for name, one in stored["copulas"].items()}
-        return cls(copulas, stored["n_rows"])
+        return cls(copulas, stored["n_rows"], stored["leaders"])
 
-    def table(self) -> pd.DataFrame:
+    def table(self, classes: Sequence[Any] = ()) -> pd.DataFrame:
         """Return a row for each variable, lowest AIC first."""
         rows, index = (
             list(map(asdict, self.copulas.values())),
             pd.Index(self.copulas, name="variable"),
         )
         table = pd.DataFrame(rows, index, list(PartialCopula.__dataclass_fields__))
+        if classes:
+            names = [classes[self.leaders[name]] for name in self.copulas]
+            table["class"] = pd.Series(names, index, object).where(table["family"] != "indep", None)
         return table.sort_values("aic", kind="stable")
 
 
@@ -51,5 +65,6 @@ partial_copulas_of = Finding("partial_copulas", PartialCopulas.of, asdict, Parti
 def scores_of(state: BoostState, variable: int) -> tuple[Array, Array, Array]:
     """Return the rows behind a partial copula: the response's normal scores, the variable's or
     its levels, and the weights."""
-    u, v, weights = Adjuster(state).adjust(variable)
+    predictor = partial_copulas_of(state).leaders[effects_of(state).axes[variable].name]
+    u, v, weights = Adjuster(state, predictor).adjust(variable)
     return mean_scores(u), mean_scores(v) if isinstance(v, Uniforms) else v, weights

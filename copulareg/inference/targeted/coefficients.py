@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ from scipy.special import stdtr
 
 from copulareg._typing import Array, Json
 from copulareg.boosting import fit as boosting
-from copulareg.boosting.linear import LinearPart
-from copulareg.boosting.working_glm import gram, plain_glm, ridge_rows, row_weight
+from copulareg.boosting.linear import LinearPart, by_predictor
+from copulareg.boosting.working_glm import plain_glm, ridge_rows, row_weight
 from copulareg.exceptions import SeparationWarning, warn
 from copulareg.fitted.state import Coefficients
 from copulareg.inference.refits import reach, student_df
@@ -18,7 +19,8 @@ from copulareg.inference.resampling import Resampler
 from copulareg.inference.targeted.crossfit import CrossFit, Models
 from copulareg.inference.targeted.sieve import Sieve
 from copulareg.inference.targeted.variance import Units, ridge_sandwich
-from copulareg.losses import Loss
+from copulareg.losses import Loss, RowLoss
+from copulareg.losses.base import gram
 from copulareg.sample import Features, Sample
 
 _EXPECTATION_ROWS = 200_000
@@ -52,14 +54,19 @@ def fit_with_linear_terms(
             cross.expectation(values, features.sources, _EXPECTATION_ROWS) for values in scaled.T
         ]
         step, covariance = _partialled_step(cross, units, own, features.sources, expected)
-        part = replace(part, coefficients=part.coefficients + step)
-        if attempt == _MOST_FITS or (step**2 <= _SETTLED**2 * np.diag(covariance)).all():
+        part = replace(part, coefficients=part.coefficients + by_predictor(step, loss))
+        if attempt == _MOST_FITS or (step.ravel() ** 2 <= _SETTLED**2 * np.diag(covariance)).all():
             break
         fitted = fit_given(part)
     ensemble = replace(fitted.ensemble, linear=part)
     final = boosting.extend(replace(fitted, ensemble=ensemble), sample, 0, progress=False)
-    fitted = replace(fitted, ensemble=final.ensemble, df=final.df)
-    return fitted, Coefficients(names, part.coefficients, covariance, units.n_clusters)
+    fitted = replace(fitted.under(final.loss), ensemble=final.ensemble, df=final.df)
+    return fitted, Coefficients(names, _free(part.coefficients), covariance, units.n_clusters)
+
+
+def _free(by_class: Array) -> Array:
+    """Return coefficients; of several predictors, those of each later one against the first."""
+    return by_class if by_class.ndim == 1 else by_class[:, 1:] - by_class[:, :1]
 
 
 def _partialled_step(
@@ -74,12 +81,14 @@ def _partialled_step(
     adjusters = (adjusters - adjusters.mean(axis=0))[:, np.ptp(adjusters, axis=0) > 1e-3]
     beta = plain_glm(own, adjusters, pieces, cross.eta, cross.loss)
     regressors = np.column_stack([np.ones(len(own)), own, adjusters])
-    eta, kept = cross.eta + regressors @ beta, slice(1, 1 + own.shape[1])
+    eta, kept = cross.eta + cross.loss.change(regressors, beta.ravel()), slice(1, 1 + own.shape[1])
     regressors[:, kept] = (own - own.mean(axis=0)) / own.std(axis=0)
     ridge = ridge_rows(adjusters, pieces, cross.loss) * row_weight(pieces, cross.eta, cross.loss)
     penalty = np.repeat([0, ridge], [kept.stop, adjusters.shape[1]])
-    covariance = ridge_sandwich(regressors, eta, penalty, units, cross.loss)[0][kept, kept]
-    return beta[kept], covariance / np.outer(own.std(axis=0), own.std(axis=0))
+    covariance = ridge_sandwich(regressors, eta, penalty, units, cross.loss)[0]
+    spreads, skipped = own.std(axis=0).repeat(cross.loss.n_free), cross.loss.n_free
+    places = slice(skipped, skipped + len(spreads))
+    return beta[kept], covariance[places, places] / np.outer(spreads, spreads)
 
 
 def _of_a_glm(
@@ -88,27 +97,35 @@ def _of_a_glm(
     """With every term linear, the intercept means something too, and the errors are HC0's."""
     units = Units.of(Resampler.of(fitted, sample, groups, 0), sample, np.arange(len(sample)))
     regressors = np.column_stack([np.ones(len(sample)), part.features(sample.x)])
-    beta = np.append(fitted.ensemble.start, part.coefficients)
-    covariance = _sandwich(regressors, sample.offset + regressors @ beta, units, fitted.loss)
+    ensemble, loss = fitted.ensemble, fitted.loss
+    eta = replace(ensemble, correction=0.0).predict(sample.x) + sample.offset
+    beta = _free(np.concatenate([[ensemble.intercept], part.coefficients]))
+    covariance = _sandwich(regressors, eta, units, loss)
     covariance *= 1.0 if groups is None else units.inflation(len(beta))
-    beta[0] = fitted.ensemble.intercept
-    return Coefficients(["Intercept", *names], beta, covariance, units.n_clusters)
+    first = int(not loss.has_intercept)
+    names = ["Intercept", *names][first:]
+    return Coefficients(names, beta[first:], covariance[first:, first:], units.n_clusters)
 
 
 def _sandwich(regressors: Array, eta: Array, units: Units, loss: Loss) -> Array:
     """Return the robust covariance, from the observed information."""
     sample = units.pieces
-    step = 1e-5 * min(loss.link_unit(sample), float(np.abs(eta).max()) or 1.0)
-    below, above = (loss.derivatives(sample, eta + shift)[0] for shift in (-step, step))
     # Orthonormal regressors keep the inverse exact, whatever their units and origins.
     orthonormal, upper = np.linalg.qr(regressors)
-    inverse = np.linalg.solve(upper, np.linalg.inv(gram(orthonormal, (below - above) / (2 * step))))
+    information = loss.newton(sample, eta, orthonormal)[1]
+    if isinstance(loss, RowLoss):  # whose own is the expected one
+        step = 1e-5 * min(loss.link_unit(sample), float(np.abs(eta).max()) or 1.0)
+        below, above = (loss.derivatives(sample, eta + shift)[0] for shift in (-step, step))
+        information = gram(orthonormal, (below - above) / (2 * step))
+    inverse = np.linalg.solve(np.kron(upper, np.eye(loss.n_free)), np.linalg.inv(information))
     return np.asarray(inverse @ units.of_scores(orthonormal, eta, loss) @ inverse.T)
 
 
 def _warn_of_divergence(part: LinearPart, names: list[str], sample: Sample, loss: Loss) -> None:
     low, high = np.quantile(part.features(sample.x), [0.01, 0.99], axis=0)
-    moves = np.abs(part.coefficients) * np.where(high > low, high - low, 1.0)
+    moves = np.abs(part.coefficients).reshape(len(low), -1).max(axis=1) * np.where(
+        high > low, high - low, 1.0
+    )
     if moves.max() > _DIVERGED * loss.link_unit(sample):
         warn(
             f"The coefficient of {names[moves.argmax()]!r} runs off to infinity, as its rows have "
@@ -118,8 +135,9 @@ def _warn_of_divergence(part: LinearPart, names: list[str], sample: Sample, loss
         )
 
 
-def coefficient_table(found: Coefficients, alpha: float = 0.05) -> pd.DataFrame:
+def coefficient_table(found: Coefficients, classes: list[Any], alpha: float = 0.05) -> pd.DataFrame:
     """Return coef, se, statistic, pvalue, lower and upper."""
+    found = replace(found, values=found.values.ravel())
     df = student_df(0, found.n_clusters)
     errors = np.sqrt(np.diag(found.covariance))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -127,4 +145,13 @@ def coefficient_table(found: Coefficients, alpha: float = 0.05) -> pd.DataFrame:
     columns: Json = {"coef": found.values, "se": errors, "statistic": statistics}
     columns["pvalue"] = 2 * stdtr(min(df, 1e12), -np.abs(statistics))
     columns["lower"], columns["upper"] = found.values + np.outer([-1, 1], reach(df, alpha) * errors)
-    return pd.DataFrame(columns, found.names, copy=True)
+    index, order = coefficient_labels(found, classes)
+    return pd.DataFrame({name: values[order] for name, values in columns.items()}, index)
+
+
+def coefficient_labels(found: Coefficients, classes: list[Any]) -> tuple[pd.Index, Array]:
+    """Return the terms, class by class if there are classes, and their places in the values."""
+    order = np.arange(found.values.size).reshape(len(found.names), -1).T.ravel()
+    if not classes:
+        return pd.Index(found.names), order
+    return pd.MultiIndex.from_product([classes[1:], found.names], names=["class", None]), order

@@ -8,7 +8,9 @@ import pandas as pd
 
 from copulareg._keywords import check_choice
 from copulareg.exceptions import DataError
+from copulareg.fitted.prediction import by_class
 from copulareg.fitted.state import BoostState
+from copulareg.inference.classes import class_studies
 from copulareg.inference.population import Population, single_variable
 from copulareg.inference.refits import Refits, check_alpha, reach
 from copulareg.inference.targeted.study import Study, Subgroups
@@ -33,8 +35,11 @@ def contrast(
     if isinstance(values, str | set | dict) or not isinstance(values, Sized) or len(values) != 2:
         raise ValueError(f"values must be a pair (from, to) of {asked!r}, not {values!r}.")
     before, after = pd.Series(values, dtype=object)
-    table = contrasts_with(state, asked, before, [after], by, scale, alpha, refits)
-    return table.droplevel(0)
+    tables = [
+        contrasts_with(own, asked, before, [after], by, scale, alpha, its_refits).droplevel(0)
+        for own, its_refits in class_studies(state, refits, cross_fitted=True)
+    ]
+    return by_class(state, tables, axis=0)
 
 
 def contrasts_with(
@@ -88,9 +93,9 @@ def _means(
 ) -> list[Estimate]:
     """Return each group's mean at a value; for a ratio, its logarithm or logit."""
     setting = model.at(value)
-    outcome = loss.mean(setting.eta), loss.mean_slope(setting.eta)
+    outcome = loss.averaged(setting.eta)
     means = [model.average(setting, *outcome, own) for own in groups.weights(model.population)]
-    if scale == "difference":
+    if scale == "difference" or loss.response == "times":
         return means
     if min(one.value for one in means) <= 0:
         raise ValueError(f'scale={scale!r} needs positive means: use scale="difference".')

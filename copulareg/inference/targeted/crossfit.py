@@ -40,10 +40,10 @@ class Models:
         return replace(self, ensembles=centred)
 
     def each(self, function: Callable[[Predictor, Array], Array], x: Array) -> Array:
-        values = np.empty(len(x))
+        values = np.empty((*np.shape(self.ensembles[0].start), len(x)))
         for k, ensemble in enumerate(self.ensembles):
             rows = self.owners == k
-            values[rows] = function(Predictor(ensemble), x[rows])
+            values[..., rows] = function(Predictor(ensemble), x[rows])
         return values
 
     def linear(self, x: Array) -> Array:
@@ -104,11 +104,15 @@ class CrossFit:
 
     def expectation(self, values: Array, columns: Array, most_rows: int) -> Models:
         """Predict a regressor from all but its own columns, with the curvature as weights."""
-        curvature = self.loss.derivatives(self.pieces, self.eta)[1]
+        own = (
+            self.loss.derivatives(self.pieces, self.eta, predictor=k)
+            for k in range(self.loss.n_predictors)
+        )
+        curvature = np.sum([bend for _, bend in own], axis=0)
         curvature = np.maximum(curvature / curvature.mean(), 1e-6) / self.pieces.freq_weights
         ones, rows = np.ones(len(values)), some_of(np.arange(len(values)), most_rows)
         weighted = replace(
-            self.pieces, y=values, offset=0 * ones, var_weights=curvature, trials=ones
+            self.pieces, y=values, offset=0 * ones, var_weights=curvature, trials=ones, spans=None
         )
         rule = Constraints(linear=columns.tolist()).rule(weighted.variables)
         if not len(rule.entrants):

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from copulareg._typing import Array
-from copulareg.boosting.working_glm import gram
 from copulareg.inference.refits import student_df
 from copulareg.inference.resampling import Resampler
 from copulareg.losses import Loss
+from copulareg.losses.base import gram
 from copulareg.losses.distribution import are_whole
 from copulareg.sample import Sample
 
@@ -68,13 +68,14 @@ class Units:
     def of_scores(self, regressors: Any, eta: Array, loss: Loss) -> Array:
         """Return the covariance of the regressors' sums with the gradient."""
         pieces, size = self.pieces, regressors.shape[1]
-        gradient, curvature = loss.derivatives(pieces, eta)
         if self.counts.sum() < _ROWS_PER_COEFFICIENT * size and not loss.has_dispersion:
-            return gram(regressors, curvature)  # the cells of a table leave no residuals to go by
+            # The cells of a table leave no residuals to go by.
+            return loss.newton(pieces, eta, regressors)[1]
         if self.n_resamples:
             return self._resampled(regressors, eta, loss)
+        regressors, gradient = loss.score_parts(pieces, eta, regressors)
         if self.clusters is not None:
-            places = (self.clusters, np.arange(len(eta)))
+            places = (self.clusters, np.arange(len(gradient)))
             sums = sparse.csr_array((gradient, places)) @ regressors
             return gram(sums, np.ones(sums.shape[0]))
         squares = gradient**2
@@ -100,9 +101,10 @@ def ridge_sandwich(
     regressors: Any, eta: Array, penalty: Array, units: Units, loss: Loss
 ) -> tuple[Array, float]:
     """Return the covariance of a penalised GLM's coefficients, and the `inflation` in it."""
-    information = gram(regressors, loss.derivatives(units.pieces, eta)[1])
+    loss, penalty = loss.profiled(units.pieces, eta), np.repeat(penalty, loss.n_free)
+    information = loss.newton(units.pieces, eta, regressors)[1]
     inverse = np.linalg.inv(information + np.diag(penalty))
-    inflation = units.inflation(round(float(np.sum(inverse * information))))
+    inflation = units.inflation(round(float(np.sum(inverse * information)) / loss.n_free))
     scores = units.of_scores(regressors, eta, loss) * inflation
     # Where the rows say nothing, the ridge does not make the answer sure.
     scale = float(np.trace(scores) / np.trace(information))

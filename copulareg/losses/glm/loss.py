@@ -13,6 +13,7 @@ from copulareg.losses.base import RowLoss
 from copulareg.losses.compiled import IDENTITY, LOG, LOGIT, Recipe
 from copulareg.losses.distribution import Distribution
 from copulareg.losses.glm.distribution import family_distribution
+from copulareg.losses.glm.estimation import most_likely, parameter_of
 from copulareg.losses.glm.families import check_link, check_range
 from copulareg.losses.glm.stored import family_from_dict, family_to_dict
 from copulareg.sample import Sample
@@ -40,17 +41,22 @@ class GlmLoss(RowLoss):
     family : statsmodels Family
     mean_range : pair of float or None, optional
         Where means are held under a link that could leave the family's range; see `prepared`.
+    is_estimated : bool
+        Whether the family's alpha or power came from the data.
     """
 
     key = "glm"
 
-    def __init__(self, family: Any, mean_range: MeanRange = (None, None)) -> None:
+    def __init__(
+        self, family: Any, mean_range: MeanRange = (None, None), is_estimated: bool = False
+    ) -> None:
         self.is_binomial = isinstance(family, families.Binomial)
         if self.is_binomial:
             family = copy.copy(family)
             family.n = 1  # a GLM with a two-column response leaves its trials here
         self._family = family
-        self.mean_range = mean_range
+        self.mean_range, self.is_estimated = mean_range, is_estimated
+        self.n_constants = 1 + is_estimated
         self.has_dispersion = not isinstance(family, _FIXED_SCALE)
         link = family.link
         self._is_identity = isinstance(link, links.Power) and link.power == 1
@@ -126,11 +132,21 @@ class GlmLoss(RowLoss):
             return GlmLoss(self.family, (None, None) if onto else (1e-4, 1 - 1e-4))
         positive = isinstance(self.family, _POSITIVE) or self._needs_positive_mean(sample)
         if self._is_log or not positive:
-            return GlmLoss(self.family)
+            return GlmLoss(self.family, is_estimated=self.is_estimated)
         low = min(sample.y[sample.y > 0].min() / 2, sample.y.mean() / 20)
         rises_without_end = isinstance(link, links.Power) and link.power > 0
         high = None if rises_without_end else float(2 * sample.y.max())
-        return GlmLoss(self.family, (float(low), high))
+        return GlmLoss(self.family, (float(low), high), self.is_estimated)
+
+    @property
+    def parameter(self) -> float | None:
+        """The alpha or power, if the family has one that can be estimated."""
+        name = parameter_of(self.family)
+        return None if name is None else float(getattr(self.family, name))
+
+    def estimated(self, sample: Sample, eta: Array) -> "GlmLoss":
+        """Return the loss with its most likely `parameter`."""
+        return GlmLoss(most_likely(self.family, sample, self.mean(eta)), self.mean_range, True)
 
     def _needs_positive_mean(self, sample: Sample) -> bool:
         """Tell whether a Gaussian or custom family fails on, or cannot reach, a negative mean."""
@@ -281,9 +297,11 @@ class GlmLoss(RowLoss):
         return level - float(np.average(eta, weights=weights))
 
     def to_dict(self) -> Json:
-        return {"family": family_to_dict(self.family), "mean_range": list(self.mean_range)}
+        family, ends = family_to_dict(self.family), list(self.mean_range)
+        return {"family": family, "mean_range": ends, "is_estimated": self.is_estimated}
 
     @classmethod
     def from_dict(cls, stored: Json, family: Any = None) -> "GlmLoss":
         low, high = stored["mean_range"]
-        return cls(family_from_dict(stored["family"], family), (low, high))
+        family = family_from_dict(stored["family"], family)
+        return cls(family, (low, high), bool(stored.get("is_estimated")))

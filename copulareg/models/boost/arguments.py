@@ -1,9 +1,11 @@
 """Refusing arguments of a fit that its other arguments would leave without effect."""
 
+from collections.abc import Container
 from typing import Any
 
 from copulareg.boosting.constraints import Constraints
 from copulareg.boosting.controls import Controls
+from copulareg.losses import GlmLoss, Loss
 
 DEFAULT_FOLDS = 5
 
@@ -38,6 +40,32 @@ def check_nothing_is_ignored(controls: Controls, cv: Any, groups: Any, validatio
         refuse(("validation",), 'stopping="ic" uses no held-out rows.')
     if controls.stopping == "validation" and validation is None:
         raise ValueError('stopping="validation" needs the rows to validate on, in validation=.')
+
+
+def check_roles_apply(loss: Loss, roles: Container[str]) -> None:
+    """Refuse an exposure, offset or strata that the family has no place for."""
+    if "exposure" in roles:
+        loss.check_exposure()
+    if "offset" in roles:
+        loss.check_offset()
+    if "strata" in roles and loss.response != "times":
+        raise loss.lacks("strata", "strata= is for the Cox family; make it a covariate instead.")
+
+
+def check_family_allows(
+    loss: Loss, constraints: Constraints, estimate_family: Any, balance: bool
+) -> None:
+    """Refuse settings that mean nothing for the family."""
+    if estimate_family not in (True, False):
+        raise ValueError(f"estimate_family must be True or False, not {estimate_family!r}.")
+    if estimate_family and not (isinstance(loss, GlmLoss) and loss.parameter is not None):
+        advice = "estimate_family=True is for 'negativebinomial' and 'tweedie'."
+        raise loss.lacks("alpha or power to estimate", advice)
+    if constraints.signs and loss.n_predictors > 1:
+        advice = "If the classes have an order, use family='ordinal'."
+        raise loss.lacks("direction for monotone= to keep", advice)
+    if balance and not loss.has_intercept:
+        raise loss.lacks("intercept for balance=True to set", "Leave it out.")
 
 
 def check_constraints_can_hold(

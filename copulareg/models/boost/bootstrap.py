@@ -14,7 +14,7 @@ from copulareg.fitted import steps
 from copulareg.fitted.state import BoostState
 from copulareg.inference.dependence import partial_dependence
 from copulareg.inference.margeff import Question, average_effects
-from copulareg.inference.prediction import PredictionResults, Request
+from copulareg.inference.prediction import PredictionResults, Request, predictions
 from copulareg.inference.refits import Refits, check_alpha
 from copulareg.reporting.margeff import MarginalEffects
 from copulareg.storage import pickles
@@ -74,7 +74,7 @@ class BootstrapResults(Pickled):
     ) -> PredictionResults:
         """Return `CopulaBoostResults.get_prediction`, with intervals from these refits."""
         request = Request(self._state, new, offset, exposure, var_weights, unseen)
-        return PredictionResults(self._state, self._refits, request)
+        return predictions(self._state, self._refits, request)
 
     def importance(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each formula term's importance, with std_err, ci_lower and ci_upper.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from copulareg.fitted.measures import criteria, measures_of
 from copulareg.fitted.state import BoostState, Coefficients
-from copulareg.inference.targeted.coefficients import coefficient_table
+from copulareg.inference.targeted.coefficients import coefficient_labels, coefficient_table
 
 
 class NoCoefficientsError(AttributeError, ValueError):
@@ -29,12 +29,20 @@ class LinearTerms:
             )
         return self._state.coefficients
 
-    def _column(self, name: str) -> pd.Series:
-        return coefficient_table(self._coefficients)[name].rename(None)
+    def _table(self, alpha: float = 0.05) -> pd.DataFrame:
+        return coefficient_table(self._coefficients, self._state.predictor_names, alpha)
+
+    def _column(self, name: str) -> Any:
+        column, classes = self._table()[name].rename(None), self._state.predictor_names[1:]
+        return pd.DataFrame({one: column.xs(one) for one in classes}) if classes else column
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients of the linear terms; "Intercept" comes first if every term is linear."""
+        """The coefficients of the linear terms; "Intercept" comes first if every term is linear.
+
+        A multinomial model has a frame here and below, with a column for each class against the
+        first. Ordinal and Cox models have no intercept.
+        """
         return self._column("coef")
 
     @property
@@ -54,13 +62,13 @@ class LinearTerms:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the coefficients' intervals at the level ``1 - alpha``, in the columns 0 and 1."""
-        table = coefficient_table(self._coefficients, alpha)
+        table = self._table(alpha)
         return table[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the coefficients' covariance matrix."""
-        found = self._coefficients
-        return pd.DataFrame(found.covariance, found.names, found.names, copy=True)
+        index, order = coefficient_labels(self._coefficients, self._state.predictor_names)
+        return pd.DataFrame(self._coefficients.covariance[order][:, order], index, index)
 
     @property
     def model(self) -> Any:
@@ -70,7 +78,9 @@ class LinearTerms:
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        table = coefficient_table(self._coefficients)
+        table = self._table()
+        if self._state.predictor_names:
+            table.index = pd.Index([f"{term} ({name})" for name, term in table.index])
         return table.set_axis(["b", "se", "t", "p", "ci95l", "ci95u"], axis=1)
 
     @property

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, KeysView
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,25 +14,29 @@ from copulareg._pickled import Pickled
 from copulareg._typing import Json
 from copulareg.boosting import fit as boosting
 from copulareg.boosting.controls import Controls
+from copulareg.boosting.family import fit_with_family
 from copulareg.boosting.linear import LinearPart
 from copulareg.design import Source, TrainingData, prepare
 from copulareg.design.indicators import indicator_columns, with_indicators
 from copulareg.design.new_rows import validation_data
 from copulareg.design.regressors import regressors_of
 from copulareg.exceptions import ConvergenceWarning, DataError, warn
-from copulareg.fitted.state import BoostState
+from copulareg.fitted.state import BoostState, Coefficients
 from copulareg.inference.targeted.coefficients import fit_with_linear_terms
-from copulareg.losses import as_loss
+from copulareg.losses import GlmLoss, Loss, as_loss
 from copulareg.models.boost.arguments import (
     DEFAULT_FOLDS,
     check_constraints_can_hold,
+    check_family_allows,
     check_nothing_is_ignored,
+    check_roles_apply,
 )
 from copulareg.models.boost.knowledge import constraints_of
 from copulareg.models.boost.results import CopulaBoostResults
 from copulareg.models.folds import read_cv
 from copulareg.storage import pickles
 
+_FAMILIES = {"classes": "multinomial", "grades": "ordinal", "times": "cox"}
 _LAZY = (Iterator, KeysView, pd.Index)
 
 
@@ -43,14 +48,17 @@ class CopulaBoost(Pickled):
     Parameters
     ----------
     endog : array-like
-        The response: numbers, two outcomes of any type, or two columns of successes and failures.
+        The response: numbers, labels, or two columns of successes and failures. For "cox", the
+        columns (time, event) or (start, stop, event).
     exog : frame or array-like
         The covariates, without a constant. Text, boolean and categorical columns are factors. The
         columns of an array are named x1, x2, ...
     family : statsmodels family or str, optional
         By name: "binomial", "gaussian", "poisson", "negativebinomial" (alpha 1), "gamma",
-        "inversegaussian" or "tweedie" (power 1.5); the last five with the log link. By default
-        binomial for a response with two values or two columns, and otherwise Gaussian.
+        "inversegaussian" or "tweedie" (power 1.5); the last five with the log link. Also
+        "multinomial", "ordinal" and "cox". By default binomial for a response with two values or
+        two columns, multinomial for more labels, ordinal for an ordered categorical, Cox for
+        ``Surv``, and otherwise Gaussian.
     discrete, continuous : list of str
         Covariates whose type of margin is not to be chosen automatically. Left alone, ordered
         categoricals and numbers with fewer than 10 distinct values are discrete.
@@ -72,6 +80,10 @@ class CopulaBoost(Pickled):
         1 or -1 by variable, if the model must rise or fall with it, whatever the others are.
     interactions : list of (tuple of str), optional
         The sets of variables that alone may share a vine; an empty list gives an additive model.
+    strata : array-like or column name, optional
+        For "cox": groups of rows that each have a baseline hazard of their own.
+    estimate_family : bool, default False
+        Estimate the negative binomial's alpha or Tweedie's power. The results' `family` holds it.
 
     Attributes
     ----------
@@ -81,6 +93,7 @@ class CopulaBoost(Pickled):
 
     _IN_CONTENTS = ("_design", "_data", "family", "_family_was_chosen")
     _knowledge: tuple[Any, ...] = (None, None, None)
+    _estimate_family = False
 
     @checked_keywords
     def __init__(
@@ -101,11 +114,14 @@ class CopulaBoost(Pickled):
         linear: Any = None,
         monotone: Any = None,
         interactions: Any = None,
+        strata: Any = None,
+        estimate_family: bool = False,
     ) -> None:
-        roles = _roles(offset, exposure, freq_weights, var_weights)
-        source = Source.from_arrays(endog, exog, [*roles.values(), subset])
+        roles = _roles(offset, exposure, freq_weights, var_weights, strata)
+        is_survival = family is not None and as_loss(family).response == "times"
+        source = Source.from_arrays(endog, exog, [*roles.values(), subset], is_survival)
         self._build(source, family, discrete, continuous, margins, roles, missing, subset)
-        self._learn(linear, monotone, interactions)
+        self._learn(estimate_family, linear, monotone, interactions)
 
     @classmethod
     @checked_keywords
@@ -127,6 +143,8 @@ class CopulaBoost(Pickled):
         linear: Any = None,
         monotone: Any = None,
         interactions: Any = None,
+        strata: Any = None,
+        estimate_family: bool = False,
     ) -> Self:
         """Build the model from a formula. The other arguments are those of the class.
 
@@ -134,16 +152,16 @@ class CopulaBoost(Pickled):
         ----------
         formula : str
             Such as ``"y ~ x1 + np.log(x2) + C(x3)"``, in patsy's language. A dot stands for all
-            other columns, and ``"successes + failures ~ x"`` has a two-column response.
-            Interactions need not be listed.
+            other columns. The response can also be ``successes + failures``,
+            ``Surv(time, event)`` or ``Surv(start, stop, event)``. Interactions need not be listed.
         data : frame or dict
             A pandas, polars or Arrow frame, or a dict of columns.
         """
-        roles = _roles(offset, exposure, freq_weights, var_weights)
+        roles = _roles(offset, exposure, freq_weights, var_weights, strata)
         source = Source.from_formula(formula, data, [*roles.values(), subset])
         model = cls.__new__(cls)
         model._build(source, family, discrete, continuous, margins, roles, missing, subset)
-        model._learn(linear, monotone, interactions)
+        model._learn(estimate_family, linear, monotone, interactions)
         return model
 
     def _build(
@@ -162,7 +180,7 @@ class CopulaBoost(Pickled):
         loss = None if family is None else as_loss(family)
         self._design, self._data = prepare(
             source,
-            binomial=None if loss is None else loss.is_binomial,
+            wanted=None if loss is None else "binomial" if loss.is_binomial else loss.response,
             discrete=discrete,
             continuous=continuous,
             roles=roles,
@@ -172,18 +190,20 @@ class CopulaBoost(Pickled):
         response, sample = self._design.response, self._data.sample
         if loss is None:
             is_binomial = response.levels is not None or len(response.parts) == 2
-            loss = as_loss("binomial" if is_binomial else "gaussian")
+            loss = as_loss(_FAMILIES.get(response.kind, "binomial" if is_binomial else "gaussian"))
+        loss = loss.for_classes(len(response.classes))
         self.family = loss.family
-        if "exposure" in roles:
-            loss.check_exposure()
+        check_roles_apply(loss, roles)
         loss.check_response(sample, response.name)
 
-    def _learn(self, *knowledge: Any) -> None:
+    def _learn(self, estimate_family: bool, *knowledge: Any) -> None:
         """Keep what the user knows, and check it now."""
+        self._estimate_family = estimate_family
         self._knowledge = deepcopy(
             tuple(list(one) if isinstance(one, _LAZY) else one for one in knowledge)
         )
-        constraints_of(self._design, self._data, *self._knowledge)
+        constraints = constraints_of(self._design, self._data, *self._knowledge)
+        check_family_allows(as_loss(self.family), constraints, estimate_family, balance=False)
 
     @property
     def endog_names(self) -> str:
@@ -216,6 +236,7 @@ class CopulaBoost(Pickled):
         n_intervals: int = 20,
         polynomial_order: int = 2,
         balance: bool = False,
+        estimate_family: bool | None = None,
     ) -> CopulaBoostResults:
         """Fit the model. An argument that the others would leave without effect is an error.
 
@@ -238,7 +259,7 @@ class CopulaBoost(Pickled):
             Choose the number of components by cross-validation, on the `validation` rows, or by
             an information criterion, which needs no held-out rows.
         cv : int, scikit-learn splitter or iterable of (train, test)
-            A number of folds is stratified for a binary response. Listed splits are positions
+            A number of folds is stratified by class, outcome or event. Listed splits are positions
             in the data as given, before any rows are dropped.
         validation : frame, optional
             Held-out rows, which imply ``stopping="validation"``. For a model built from arrays,
@@ -261,6 +282,8 @@ class CopulaBoost(Pickled):
         balance : bool, default False
             Set the intercept so that the fitted total equals the actual one. Under a canonical
             link it does anyway.
+        estimate_family : bool, optional
+            As when the model is built, which gives the default.
 
         Returns
         -------
@@ -305,8 +328,10 @@ class CopulaBoost(Pickled):
             raise DataError("There is no covariate that varies, so no component can be fitted.")
         codes = None if groups is None else self._data.group_codes(groups)
         loss, folds = as_loss(self.family), read_cv(cv, codes, data, controls.seed)
+        estimate_family = self._estimate_family if estimate_family is None else estimate_family
+        check_family_allows(loss, constraints, estimate_family, controls.balance)
 
-        def fit_given(linear: LinearPart | None) -> boosting.Fit:
+        def fit_given(loss: Loss, linear: LinearPart | None) -> boosting.Fit:
             return boosting.fit(
                 data.sample,
                 loss,
@@ -319,13 +344,17 @@ class CopulaBoost(Pickled):
                 progress=progress,
             )
 
-        if constraints.linear:
+        def fit_under(loss: Loss) -> tuple[boosting.Fit, Coefficients | None]:
+            if not constraints.linear:
+                return fit_given(loss, None), None
             regressors = regressors_of(design, data.sample, constraints.linear)
-            fit, coefficients = fit_with_linear_terms(
-                fit_given, *regressors, data.sample, loss, codes
-            )
+            given = partial(fit_given, loss)
+            return fit_with_linear_terms(given, *regressors, data.sample, loss, codes)
+
+        if estimate_family and isinstance(loss, GlmLoss):
+            fit, coefficients = fit_with_family(fit_under, data.sample, loss)
         else:
-            fit, coefficients = fit_given(None), None
+            fit, coefficients = fit_under(loss)
         if fit.capped:
             warn(
                 f"The fit was still improving at max_components={fit.controls.max_components}. "
@@ -365,11 +394,14 @@ class CopulaBoost(Pickled):
             raise DataError('criterion="auc" needs both outcomes among the validation rows.')
 
 
-def _roles(offset: Any, exposure: Any, freq_weights: Any, var_weights: Any) -> dict[str, Any]:
+def _roles(offset: Any, exposure: Any, freq_weights: Any, var_weights: Any, strata: Any) -> Json:
+    if isinstance(strata, list | tuple) and len(strata) == 1:
+        (strata,) = strata
     roles = {
         "offset": offset,
         "exposure": exposure,
         "freq_weights": freq_weights,
         "var_weights": var_weights,
+        "strata": strata,
     }
     return {role: given for role, given in roles.items() if given is not None}

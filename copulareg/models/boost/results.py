@@ -11,6 +11,7 @@ from copulareg._keywords import check_choice, check_count, checked_keywords
 from copulareg._pickled import Pickled
 from copulareg._typing import Json
 from copulareg.boosting.fit import extend
+from copulareg.design.new_rows import TrainingRows
 from copulareg.fitted import outcomes, prediction, steps
 from copulareg.fitted.components import Components
 from copulareg.fitted.measures import Measures, criteria, measures_of
@@ -22,37 +23,26 @@ from copulareg.inference.effects.findings import effect_values, effects_of
 from copulareg.inference.interaction import interaction_strength
 from copulareg.inference.margeff import Question, average_effects
 from copulareg.inference.partial_copulas.findings import partial_copulas_of
-from copulareg.inference.population import find_variables
-from copulareg.inference.prediction import PredictionResults, Request
+from copulareg.inference.prediction import PredictionResults, Request, predictions
 from copulareg.inference.refits import Refits
 from copulareg.inference.stability import stability_selection
-from copulareg.inference.targeted.contrast import contrast, contrasts_with
+from copulareg.inference.targeted.contrast import contrast
 from copulareg.inference.tariff import tariff_of
 from copulareg.models.boost.bootstrap import BootstrapResults
 from copulareg.models.boost.coefficients import LinearTerms
+from copulareg.models.boost.plots import Plots
+from copulareg.models.boost.survival import SurvivalTimes
 from copulareg.reporting.boost_summary import summarise
 from copulareg.reporting.margeff import MarginalEffects
-from copulareg.reporting.plots import (
-    compact,
-    dependence,
-    diagnostics,
-    effects,
-    experience,
-    model,
-    vine,
-)
-from copulareg.reporting.plots.contrast import dose_response
-from copulareg.reporting.plots.partial_copula import partial_copula
 from copulareg.reporting.rating.table import RatingTable
 from copulareg.reporting.report import write_report
+from copulareg.reporting.response import thresholds
 from copulareg.reporting.summary import Summary
 from copulareg.storage import pickles
 from copulareg.storage.document import FilePath
 
-_DEFAULT_REFITS = 100
 
-
-class CopulaBoostResults(LinearTerms, Pickled):
+class CopulaBoostResults(LinearTerms, Plots, SurvivalTimes, Pickled):
     """A fitted copula boosting model, as `CopulaBoost.fit` returns it.
 
     Only terms in ``linear=`` have p-values: the data chose the others, which would make them
@@ -76,8 +66,24 @@ class CopulaBoostResults(LinearTerms, Pickled):
 
     @property
     def family(self) -> Any:
-        """The statsmodels family, with its link."""
+        """The statsmodels family, with its link and any estimated alpha or power.
+
+        For classes and survival times it is an object of our own, which ``family=`` takes.
+        """
         return self._state.loss.family
+
+    @property
+    def classes(self) -> list[Any] | None:
+        """The classes in order; None but for the multinomial and ordinal families."""
+        return list(self._state.classes) or None
+
+    @property
+    def thresholds(self) -> pd.Series:
+        """An ordinal model's thresholds, named such as "low/high".
+
+        The chance of "low" or an earlier class is ``expit(threshold - linear predictor)``.
+        """
+        return thresholds(self._state)
 
     @property
     def family_was_chosen_for_user(self) -> bool:
@@ -144,7 +150,7 @@ class CopulaBoostResults(LinearTerms, Pickled):
         DataFrame
             "Intercept", "Offset" if there is an offset or exposure, a column for each variable,
             one such as "a:b" for each pair worth naming, and "other". Each row sums to the linear
-            predictor.
+            predictor. A multinomial model has these columns under each class.
         """
         query = prediction.Query.of(self._state, new, offset, exposure, unseen)
         return effect_values(self._state, query)
@@ -160,8 +166,10 @@ class CopulaBoostResults(LinearTerms, Pickled):
             held-out rows allow. `gain_cv` is the log-likelihood that those rows lose without it,
             and `gain_se` its standard error. `supported` says that this is beyond chance, given
             the number of effects tried. The last three are missing if no rows were held out.
+            In a multinomial model these are for all classes together, but `shape` is for the
+            `class` in which the effect is largest.
         """
-        return effects_of(self._state).table()
+        return effects_of(self._state).table(self._state.predictor_names)
 
     def partial_copula_table(self) -> pd.DataFrame:
         """Return the pair-copula of the response and each variable, given the other variables.
@@ -172,9 +180,10 @@ class CopulaBoostResults(LinearTerms, Pickled):
             A row for each variable, lowest AIC first: the `family` ("indep" if no dependence is
             clear), `rotation`, `form` ("plain", "folded", or "levels" for an unordered factor),
             `parameters` by name, Kendall's `tau`, and the `loglik` and `aic` against
-            independence. Unordered levels have no tau.
+            independence. Unordered levels have no tau. In a multinomial model the response is
+            whether a row is of the `class` that depends most on the variable.
         """
-        return partial_copulas_of(self._state).table()
+        return partial_copulas_of(self._state).table(self._state.predictor_names)
 
     @checked_keywords
     def compact(self, n_components: int | None = None) -> Self:
@@ -226,9 +235,11 @@ class CopulaBoostResults(LinearTerms, Pickled):
 
         Returns
         -------
-        Series or ndarray
+        Series, ndarray or DataFrame
             With the index of `new`, or an array if `new` is one. A row with a missing covariate
-            is NaN, unless the model was built with ``missing="keep"``.
+            is NaN, unless the model was built with ``missing="keep"``. Classes give a frame with
+            the chance of each; multinomial predictors too have a column each, and sum to zero.
+            The mean of a Cox model is the hazard ratio, against the average log hazard.
         """
         query = prediction.Query.of(self._state, new, offset, exposure, unseen)
         return prediction.predict(self._state, query, which, n_components)
@@ -275,8 +286,9 @@ class CopulaBoostResults(LinearTerms, Pickled):
     def fit_table(self) -> pd.DataFrame:
         """Return figures of fit: in-sample and, if that chose the size, cross-validated.
 
-        The rows are llf, deviance, rmse (or auc and brier for the binomial family), Cox and
-        Snell's pseudo_rsquared, and deviance_explained.
+        The rows are llf, deviance, rmse, Cox and Snell's pseudo_rsquared, and deviance_explained.
+        In place of rmse, two outcomes have auc and brier, classes have accuracy and brier, and
+        survival times have concordance.
         """
         return self._measures.table()
 
@@ -326,22 +338,22 @@ class CopulaBoostResults(LinearTerms, Pickled):
 
     @property
     def df_model(self) -> float:
-        """The effective degrees of freedom, without the intercept."""
-        return float(self._state.fit.df[-1]) - 1
+        """The effective degrees of freedom, without those of the model that has no covariates."""
+        return float(self._state.fit.df[-1]) - self._state.loss.n_constants
 
     @property
     def df_resid(self) -> float:
-        """The number of observations, frequencies counted, less ``df_model + 1``."""
-        return self._measures.wnobs - self.df_model - 1
+        """The number of observations, frequencies counted, less all degrees of freedom."""
+        return self._measures.wnobs - self.df_model - self._state.loss.n_constants
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, ``-2 * llf + 2 * (df_model + 1)``."""
+        """Akaike's criterion, ``-2 * llf + 2 * (df_model + 1)`` where there is one intercept."""
         return criteria(self._state)["aic"]
 
     @property
     def bic(self) -> float:
-        """The Bayesian criterion, ``-2 * llf + log(n) * (df_model + 1)``."""
+        """The Bayesian criterion, which has log(n) in place of Akaike's 2."""
         return criteria(self._state)["bic"]
 
     @property
@@ -356,7 +368,7 @@ class CopulaBoostResults(LinearTerms, Pickled):
 
     @property
     def brier(self) -> float | None:
-        """The Brier score in the training rows; None but for the binomial family."""
+        """The Brier score in the training rows; None but for two outcomes or classes."""
         return self._measures.training.get("brier")
 
     def pseudo_rsquared(self, kind: str = "cs") -> float:
@@ -398,10 +410,11 @@ class CopulaBoostResults(LinearTerms, Pickled):
         DataFrame
             The `exposure`, or else the weight; `actual`, `expected` and their `ratio`; the two
             over the exposure as `actual_rate` and `expected_rate`; and `se`, by which the actual
-            rate would stray if the model were right.
+            rate would stray if the model were right. Classes come one below another. A Cox model
+            counts events, and its exposure is the baseline hazard over each row's time at risk.
         """
-        found = outcomes.Outcomes.of(self._state, new, offset, exposure, unseen, held_out=False)
-        return outcomes.actual_vs_expected(self._state, found, self.scale, variable, bins)
+        found = outcomes.by_variable(self._state, variable, bins, new, offset, exposure, unseen)
+        return prediction.by_class(self._state, [table for _, table in found], axis=0)
 
     @checked_keywords
     def lift(
@@ -417,20 +430,21 @@ class CopulaBoostResults(LinearTerms, Pickled):
         The bins have equal exposure. The training rows are predicted out of fold, if the fit was
         cross-validated; ``attrs["source"]`` says which.
         """
-        found = outcomes.Outcomes.of(self._state, new, offset, exposure, unseen, held_out=True)
-        return outcomes.lift(self._state, found, self.scale, bins)
+        found = outcomes.lifts(self._state, bins, new, offset, exposure, unseen)
+        return prediction.by_class(self._state, [table for _, table in found], axis=0)
 
     @checked_keywords
     def gini(
         self, new: Any = None, offset: Any = None, exposure: Any = None, unseen: str = "raise"
-    ) -> float:
+    ) -> Any:
         """Return the Gini index of the response over the exposure, ordered by predicted rate.
 
-        It is zero for a model that tells no rows apart. The rows are those of `lift`.
+        It is zero for a model that tells no rows apart. The rows are those of `lift`. Classes give
+        a Series, with one for each.
         """
-        return outcomes.Outcomes.of(
-            self._state, new, offset, exposure, unseen, held_out=True
-        ).gini()
+        found = outcomes.outcomes_by_class(self._state, (new, offset, exposure, unseen), True)
+        values = [own.gini() for _, own in found]
+        return pd.Series(values, self.classes, name="gini") if self.classes else values[0]
 
     @checked_keywords
     def rating_table(self, bins: int = 20) -> RatingTable:
@@ -453,11 +467,14 @@ class CopulaBoostResults(LinearTerms, Pickled):
     @property
     def fittedvalues(self) -> Any:
         """The fitted mean of each training row."""
-        return self._state.data.labelled(self._state.mean)
+        return prediction.by_row(self._state, TrainingRows(self._state.data), self._state.mean)
 
     @property
     def resid_response(self) -> Any:
-        """The response less the fitted mean; in successes, where there are several trials."""
+        """The response less the fitted mean; in successes, where there are several trials.
+
+        Classes have a column each, and a Cox model has martingale residuals.
+        """
         return residuals(self._state, "response")
 
     @property
@@ -594,7 +611,7 @@ class CopulaBoostResults(LinearTerms, Pickled):
         Returns
         -------
         DataFrame
-            Indexed by the values, with one column named `which`.
+            Indexed by the values, with one column named `which`, or one for each class.
         """
         return partial_dependence(self._state, term, which, grid, exposure=exposure)
 
@@ -668,14 +685,16 @@ class CopulaBoostResults(LinearTerms, Pickled):
         by : column name or array-like, optional
             Compare within each of a few groups.
         scale : {"difference", "ratio", "odds"}
-            Of the two average means; "odds" gives their odds ratio.
+            Of the two average means; "odds" gives their odds ratio. For a Cox model, "ratio" is
+            the hazard ratio and "difference" its logarithm.
         alpha : float, default 0.05
 
         Returns
         -------
         DataFrame
             `estimate`, `se`, `lower` and `upper`, in a row "all"; or in one for each group, and
-            one such as "b - a" for each later group's estimate less the first's.
+            one such as "b - a" for each later group's estimate less the first's. A model of
+            classes has these rows for the chance of each.
         """
         return contrast(self._state, variable, values, by, scale, alpha, self._bootstrap)
 
@@ -754,7 +773,7 @@ class CopulaBoostResults(LinearTerms, Pickled):
         PredictionResults
         """
         request = Request(self._state, new, offset, exposure, var_weights, unseen)
-        return PredictionResults(self._state, self._latest_refits(), request)
+        return predictions(self._state, self._latest_refits(), request)
 
     @checked_keywords
     def stability_selection(
@@ -787,299 +806,6 @@ class CopulaBoostResults(LinearTerms, Pickled):
             Frequencies from 0 to 1, highest first; ``attrs["n_terms"]`` is the number selected.
         """
         return stability_selection(self._state, n, n_terms, by, groups, seed, n_jobs, progress)
-
-    # Plots
-
-    @checked_keywords
-    def plot_effect(self, effect: str | Sequence[str], ax: Any = None) -> Any:
-        """Plot one of the `effects`, on the scale of the link.
-
-        Parameters
-        ----------
-        effect : str or pair of str
-            A variable, or a pair such as ``"a:b"``. A number by a factor is drawn as curves, and
-            other pairs as a heat map that is blank where there are no data.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        return effects.effect(self._state, effect, ax)
-
-    @checked_keywords
-    def plot_effects(self, variables: str | Sequence[str] | None = None, columns: int = 3) -> Any:
-        """Plot every supported effect in one new figure, with one scale for the curves.
-
-        Parameters
-        ----------
-        variables : str or sequence of str, optional
-            Draw these instead, supported or not, and their supported interactions.
-        columns : int, default 3
-            The number of panels in a row.
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        return effects.panels(self._state, variables, columns)
-
-    @checked_keywords
-    def plot_partial_copula(self, variable: str, ax: Any = None) -> Any:
-        """Plot the contours of a variable's partial copula over the training rows.
-
-        Parameters
-        ----------
-        variable : str
-            For an unordered factor the plot shows the level scores, and needs the training rows.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        return partial_copula(self._state, variable, ax)
-
-    @checked_keywords
-    def plot_stopping(self, ax: Any = None) -> Any:
-        """Plot the stopping rule's score against the number of components.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw; a new figure by default. Every plot takes it.
-
-        Returns
-        -------
-        matplotlib Figure
-            As from every plot.
-        """
-        return model.stopping(self._state, ax)
-
-    @checked_keywords
-    def plot_gains(self, top: int = 12, ax: Any = None) -> Any:
-        """Plot the gains of the `top` rows of `term_table`, and return the figure."""
-        return model.gains(self._state, top, ax)
-
-    @checked_keywords
-    def plot_partial_dependence(
-        self,
-        term: str | Sequence[str],
-        which: str = "mean",
-        grid: Any = None,
-        intervals: bool = True,
-        alpha: float = 0.05,
-        ax: Any = None,
-        *,
-        exposure: float | None = None,
-    ) -> Any:
-        """Plot a variable's effect with a band and a rug, or a pair's as a heat map.
-
-        Parameters
-        ----------
-        term, which, grid
-            As in `partial_dependence`.
-        intervals : bool, default True
-            Draw one variable's band, from the latest `bootstrap` or else from 100 refits.
-        alpha : float, default 0.05
-            The band has the pointwise level ``1 - alpha``.
-        ax : matplotlib Axes, optional
-        exposure : float, optional
-            For a model that has one. By default 1, so that the plot shows rates.
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        if exposure is None and outcomes.has_rates(self._state):
-            exposure = 1
-        if len(find_variables(self._state.design, term)) == 2:
-            if alpha != 0.05:
-                raise ValueError(
-                    "A pair's heat map has no band, so alpha has no effect: leave it out, or get "
-                    "intervals from bootstrap().partial_dependence(pair)."
-                )
-            return dependence.heat_map(
-                self._state, self.partial_dependence(term, which, grid, exposure=exposure), ax
-            )
-        refits = self._latest_refits if intervals else None
-        frame = partial_dependence(self._state, term, which, grid, refits, alpha, exposure)
-        return dependence.curve(self._state, frame, alpha, ax)
-
-    @checked_keywords
-    def plot_vine(self, component: int | None = None, ax: Any = None) -> Any:
-        """Plot a component's D-vine, tree by tree, with the family and tau on each edge.
-
-        Parameters
-        ----------
-        component : int, optional
-            Its number in `component_table`, from 1; that of the largest gain by default.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        return vine.vine(self._state, component, ax)
-
-    def plot_vines(self) -> Any:
-        """Plot all the vines of a compact model in one new figure, each beside what it adds.
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        return compact.vines(self._state, None)
-
-    @checked_keywords
-    def plot_pair_copula(
-        self, component: int | None = None, edge: int | None = None, ax: Any = None
-    ) -> Any:
-        """Plot the contours of a pair-copula's density, with standard normal margins.
-
-        Parameters
-        ----------
-        component : int, optional
-            As in `plot_vine`.
-        edge : int, optional
-            Its place, from 1, among the component's rows of `pair_copula_table`. By default,
-            the response's edge with the tau furthest from zero.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        return vine.pair_copula(self._state, component, edge, ax)
-
-    @checked_keywords
-    def plot_calibration(
-        self,
-        new: Any = None,
-        bins: int = 10,
-        offset: Any = None,
-        exposure: Any = None,
-        ax: Any = None,
-    ) -> Any:
-        """Plot the observed mean against the predicted one, in bins of the prediction.
-
-        With an exposure the plot shows rates, in bins of equal exposure.
-
-        Parameters
-        ----------
-        new : frame, optional
-            Rows that hold the response too or, for a model built from arrays, the pair
-            ``(endog, exog)``. They have the weights of any column that the model names. By default
-            the training rows, with out-of-fold predictions if the fit was cross-validated.
-        bins : int, default 10
-        offset, exposure
-            As in `predict`.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        return diagnostics.calibration(self._state, self.lift(new, bins, offset, exposure), ax)
-
-    @checked_keywords
-    def plot_actual_vs_expected(
-        self,
-        variable: Any,
-        new: Any = None,
-        bins: int = 10,
-        offset: Any = None,
-        exposure: Any = None,
-        unseen: str = "raise",
-        ax: Any = None,
-    ) -> Any:
-        """Plot the rates of `actual_vs_expected`, and return the figure."""
-        table = self.actual_vs_expected(variable, new, bins, offset, exposure, unseen)
-        return experience.by_group(
-            self._state, table, "Actual against expected", table.index.name, ax
-        )
-
-    @checked_keywords
-    def plot_lift(
-        self,
-        new: Any = None,
-        bins: int = 10,
-        offset: Any = None,
-        exposure: Any = None,
-        unseen: str = "raise",
-        ax: Any = None,
-    ) -> Any:
-        """Plot the rates of `lift`, and return the figure."""
-        table = self.lift(new, bins, offset, exposure, unseen)
-        return experience.by_group(
-            self._state, table, "Lift", "Bin of the prediction, lowest first", ax
-        )
-
-    @checked_keywords
-    def plot_contrast(
-        self,
-        variable: str,
-        reference: Any,
-        scale: str = "difference",
-        grid: Sequence[Any] | None = None,
-        alpha: float = 0.05,
-        ax: Any = None,
-    ) -> Any:
-        """Plot a dose-response curve: the `contrast` of each value with a reference.
-
-        Parameters
-        ----------
-        variable, scale, alpha
-            As in `contrast`.
-        reference : number or level
-        grid : sequence, optional
-            The values; by default the levels, or the middle 95% of a number and the reference.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        table = contrasts_with(
-            self._state, variable, reference, grid, None, scale, alpha, self._bootstrap
-        )
-        return dose_response(self._state, table, reference, scale, alpha, ax)
-
-    @checked_keywords
-    def plot_qq(self, ax: Any = None) -> Any:
-        """Plot `resid_quantile` against normal quantiles, and return the figure.
-
-        Where the response has no distribution, scaled deviance residuals take their place.
-        """
-        return diagnostics.qq(self._state, ax)
-
-    @checked_keywords
-    def plot_contributions(
-        self,
-        row: Any,
-        top: int = 10,
-        offset: Any = None,
-        exposure: Any = None,
-        unseen: str = "raise",
-        ax: Any = None,
-    ) -> Any:
-        """Plot the effects that lead from the intercept to one row's linear predictor.
-
-        Parameters
-        ----------
-        row : dict, Series or frame of one row
-        top : int, default 10
-            How many effects get a bar of their own. An unsupported interaction gets none.
-        offset, exposure, unseen
-            As in `predict`.
-        ax : matplotlib Axes, optional
-
-        Returns
-        -------
-        matplotlib Figure
-        """
-        query = prediction.Query.of(self._state, row, offset, exposure, unseen)
-        return model.contributions(self._state, query, top, ax)
 
     # Keeping the model
 
@@ -1115,12 +841,6 @@ class CopulaBoostResults(LinearTerms, Pickled):
     @property
     def _measures(self) -> Measures:
         return measures_of(self._state)
-
-    def _latest_refits(self) -> Refits:
-        """Return the refits of the latest `bootstrap`, which runs now if it never has."""
-        if self._bootstrap is None:
-            self._bootstrap = Refits.run(self._state, _DEFAULT_REFITS)
-        return self._bootstrap
 
 
 def state_of(results: CopulaBoostResults) -> BoostState:

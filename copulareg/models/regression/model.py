@@ -111,7 +111,7 @@ class CopulaRegression(Pickled):
             continuous=continuous,
             missing=missing,
             subset=subset,
-            vine_response=True,
+            wanted="vine",
         )
         self._design, (self._data,) = with_indicators(design, data)
         response = self._design.response

@@ -1,7 +1,7 @@
 """What all the plots share: their axes, colours and labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from copulareg.reporting.labels import shorten
 
 # Okabe and Ito's blue and vermilion, which readers with colour blindness can tell apart.
 BLUE, RED, GREY = "#0072b2", "#d55e00", "#666666"
+_LINES = [BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 
 ZERO_LINE: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "zorder": 0}
 
@@ -61,6 +62,32 @@ def panels(heights: Array, columns: int, width: float) -> tuple[Any, list[Any]]:
     # Subfigures keep one panel's long labels or colour bar from squeezing its whole column.
     cells = figure.subfigures(len(rows), columns, squeeze=False, height_ratios=rows).ravel()
     return figure, [_open_axes(cell) for cell in cells[:count]]
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """Return what tells one of several lines from the others."""
+    turn, place = divmod(number, len(_LINES))
+    return {"color": _LINES[place], "linestyle": ("-", "--", ":", "-.")[turn % 4]}
+
+
+def for_each(parts: Sequence[Any], draw: Callable[..., Any], ax: Any) -> Any:
+    """Call ``draw(*part, ax)`` for a single part; or for each, in a panel of its own."""
+    if len(parts) == 1:
+        return draw(*parts[0], ax)
+    columns = 2 if len(parts) == 4 else min(len(parts), 3)
+    rows = -(-len(parts) // columns)
+    if ax is None or ax is DETACHED:
+        figure = new_figure(4.6 * columns, 4.0 * rows, ax is DETACHED)
+        cells = list(map(_open_axes, figure.subfigures(rows, columns).ravel()[: len(parts)]))
+    else:
+        axes(ax).set_axis_off()
+        corners = [
+            (k % columns / columns, 1 - (k // columns + 1) / rows) for k in range(len(parts))
+        ]
+        cells = [ax.inset_axes([*corner, 0.75 / columns, 0.8 / rows]) for corner in corners]
+    for part, cell in zip(parts, cells, strict=True):
+        draw(*part, cell)
+    return figure_of(cells[0])
 
 
 def figure_of(ax: Any) -> Any:
@@ -116,8 +143,12 @@ def label_rows(ax: Any, places: Array, labels: Sequence[str]) -> None:
 def outcome_label(state: BoostState, which: str) -> str:
     """Return the name of what is predicted."""
     design = state.design
+    if which == "linear" and design.response.kind != "numbers":
+        return "L" + _scale(state, design.positive_level)[1:]
     if which == "linear":
         return f"Linear predictor ({state.loss.link_name.lower()} link)"
+    if state.loss.response == "times":
+        return "Hazard ratio"
     if design.positive_level is None:
         return f"Mean of {design.response_name}"
     return f"P({design.response_name} = {design.positive_level})"
@@ -134,11 +165,22 @@ def rate_label(state: BoostState) -> str:
 def effect_label(state: BoostState) -> str:
     """Return the name of the scale on which effects add."""
     design, link = state.design, state.loss.link_name.lower()
+    if design.response.kind != "numbers":
+        return f"Effect on {_scale(state, None)}"
     outcome = design.response_name
     if design.positive_level is not None:
         outcome += f" = {design.positive_level}"
     scales = {"identity": "", "logit": "log odds of ", "log": "log mean of "}
     return f"Effect on {scales.get(link, f'the {link} link of ')}{outcome}"
+
+
+def _scale(state: BoostState, level: Any) -> str:
+    """Name the predictor of classes or survival times; `level` is one class."""
+    kind, name = state.design.response.kind, state.design.response_name
+    if kind == "classes":
+        which = "a class" if level is None else f"{name} = {level}"
+        return f"log chance of {which}, less the classes' mean"
+    return "log hazard" if kind == "times" else f"log odds of a higher {name}"
 
 
 def thinned(n_points: int, most: int) -> Array:

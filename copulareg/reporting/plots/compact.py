@@ -38,10 +38,12 @@ def vines(state: BoostState, where: Any) -> Any:
     figure = canvas.new_figure(
         _DIAGRAM + _PANEL * across, _ROW * sum(lines) + 0.3, where is not None
     )
-    figure.suptitle(
-        f"{canvas.label(canvas.effect_label(state), 60)}, from the covariates' medians",
-        fontsize=10,
+    effect = (
+        "Effect on the predictor of a vine's class"
+        if state.predictor_names
+        else canvas.effect_label(state)
     )
+    figure.suptitle(f"{canvas.label(effect, 60)}, from the covariates' medians", fontsize=10)
     grid = figure.add_gridspec(
         sum(lines), 1 + across, width_ratios=[_DIAGRAM, *[_PANEL * 0.6] * across]
     )
@@ -91,7 +93,8 @@ def _diagram(state: BoostState, component: Component, ax: Any) -> None:
                 ax.text(0.86, k - 0.5, f"τ = {link.tau:z.2f}", va="center", fontsize=_FONT - 1)
     reach = max(size, 2.4) / 2 + 0.1
     ax.set(xlim=(-0.05, 1), ylim=(middle + reach, middle - reach))
-    title = f"Vine {component.number}, drop gain {number(component.drop_gain, 3)}"
+    outcome = "" if component.outcome is None else f" ({canvas.label(component.outcome, 24)})"
+    title = f"Vine {component.number}{outcome}, drop gain {number(component.drop_gain, 3)}"
     ax.set_title(title, fontsize=9, loc="left", fontweight="bold")
     ax.set_axis_off()
 

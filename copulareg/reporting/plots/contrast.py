@@ -18,8 +18,10 @@ def dose_response(
     name, level = str(table.index.name), 0 if scale == "difference" else 1
     variable, outcome = state.design.variables[name], canvas.outcome_label(state, "mean")
     against = f"{reference:g}" if isinstance(reference, float) else reference
-    outcome = outcome.replace("Mean of", "mean", 1)
-    outcome = canvas.wrapped(f"{_SCALES[scale]} {outcome} against {name} = {against}", 40, 3)
+    outcome = f"{_SCALES[scale]} {outcome.replace('Mean of', 'mean', 1)}"
+    if state.loss.response == "times":
+        outcome = "Log hazard ratio" if scale == "difference" else "Hazard ratio"
+    outcome = canvas.wrapped(f"{outcome} against {name} = {against}", 40, 3)
     if variable.kind == "factor" or not variable.is_numeric:
         values = table[["estimate", "lower", "upper"]].to_numpy().T
         ax = drawing.levels(ax, list(table.index), values[0], True, values[1:])

@@ -22,6 +22,7 @@ def calibration(state: BoostState, table: pd.DataFrame, ax: Any) -> Any:
     predicted, observed = table["expected_rate"].to_numpy(), table["actual_rate"].to_numpy()
     (low, high), source = expected_range(state, table), table.attrs["source"]
     kind = "rate" if has_rates(state) else "mean"
+    kind = "hazard ratio" if state.loss.response == "times" else kind
     ax = canvas.axes(ax, 5.6, 5.2)
     ends = [min(predicted.min(), observed.min()), max(predicted.max(), observed.max())]
     ax.plot(ends, ends, color=canvas.GREY, linestyle="--", linewidth=1)
@@ -38,6 +39,8 @@ def calibration(state: BoostState, table: pd.DataFrame, ax: Any) -> Any:
 def qq(state: BoostState, ax: Any) -> Any:
     """Draw quantile residuals or, where the response has no distribution, deviance residuals."""
     residuals, kind = quantile_residuals(state), "Quantile"
+    if state.predictor_names:
+        raise state.loss.lacks("residuals with an order to plot", "Use plot_calibration().")
     if residuals is None:
         residuals = state.loss.residuals("deviance", state.sample, state.eta) / np.sqrt(
             measures_of(state).scale

@@ -22,6 +22,12 @@ class Side(NamedTuple):
     is_named: bool
 
 
+def order_of(values: Array, ordered: bool) -> Array:
+    """Return the order in which levels are drawn."""
+    is_sorted = not ordered and len(values) > 8
+    return np.argsort(-values, kind="stable") if is_sorted else np.arange(len(values))
+
+
 def levels(
     ax: Any, names: Sequence[Any], values: Array, ordered: bool, band: Array | None = None
 ) -> Any:
@@ -29,10 +35,8 @@ def levels(
 
     Of a large factor the two ends are named, and the levels between them are drawn close together.
     """
-    n_levels, order = len(names), np.arange(len(names))
+    n_levels, order = len(names), order_of(values, ordered)
     is_large = n_levels > _MOST_LABELS
-    if not ordered and n_levels > 8:
-        order = np.argsort(-values, kind="stable")
     named = canvas.thinned(n_levels, _MOST_LABELS)
     labels = [canvas.label(names[k], 34) for k in order[named]]
     if is_large and not ordered:

@@ -9,6 +9,7 @@ from copulareg._keywords import check_count
 from copulareg._typing import Array
 from copulareg.fitted.state import BoostState
 from copulareg.inference.effects.axes import Axis
+from copulareg.inference.effects.decomposition import Decomposition
 from copulareg.inference.effects.findings import Effects, effects_of
 from copulareg.inference.effects.lookup import find_effect, worth_showing
 from copulareg.reporting.labels import percent
@@ -16,7 +17,6 @@ from copulareg.reporting.plots import canvas, drawing
 
 _RUG_MARKS = 100
 _MOST_CURVES = 7
-_LINES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 
 
 def effect(state: BoostState, name: str | Sequence[str], ax: Any) -> Any:
@@ -24,12 +24,67 @@ def effect(state: BoostState, name: str | Sequence[str], ax: Any) -> Any:
     effects = effects_of(state)
     number, n_axes = find_effect(state, name), len(effects.axes)
     outcome = canvas.wrapped(canvas.effect_label(state), 36)
-    if number < n_axes:
-        ax = draw_curve(effects.axes[number], effects.decomposition.curves[number], outcome, ax)
+    splits, classes, title = (
+        effects.decompositions,
+        state.predictor_names,
+        _verdict(effects, number),
+    )
+    if number >= n_axes:
+        leader = effects.leaders[number]
+        if classes:
+            title += f"; most for {canvas.label(classes[leader], 20)}, shown"
+        ax = _pair(effects, splits[leader], number - n_axes, outcome, ax)
+    elif classes:
+        curves = np.array([one.curves[number] for one in splits])
+        ax = _by_class(effects.axes[number], curves, classes, effects.leaders[number], outcome, ax)
     else:
-        ax = _pair(effects, number - n_axes, outcome, ax)
-    ax.set_title(_verdict(effects, number), fontsize=9, loc="right")
+        ax = draw_curve(effects.axes[number], splits[0].curves[number], outcome, ax)
+    ax.set_title(title, fontsize=9, loc="right")
     return canvas.figure_of(ax)
+
+
+def _by_class(
+    axis: Axis, curves: Array, classes: list[Any], leader: int, outcome: str, ax: Any
+) -> Any:
+    """Draw the leading class's curve as any other, and then each class at the same places."""
+    ax = canvas.axes(ax)
+    first = len(ax.lines)
+    ax = draw_curve(axis, curves[leader], outcome, ax)
+    drawn, *others = ax.lines[first:]
+    nodes = drawing.order_of(curves[leader], axis.ordered)
+    for k, (curve, name) in enumerate(zip(curves, classes, strict=True)):
+        style = canvas.line_style(k) | {"label": " " + canvas.label(name, 20)}
+        if axis.levels is not None:
+            style |= {
+                "linestyle": "",
+                "marker": "osD^"[k // 7 % 4],
+                "markersize": drawn.get_markersize() * 0.8,
+            }
+            ax.plot(curve[nodes], drawn.get_ydata(), **style)
+            continue
+        x = drawn.get_xdata()
+        ax.plot(x, axis.places(x).of(curve), marker=drawn.get_marker(), markersize=4, **style)
+        if axis.has_gap:
+            ax.plot(
+                1,
+                curve[-1],
+                "<",
+                color=style["color"],
+                transform=ax.get_yaxis_transform(),
+                clip_on=False,
+            )
+    for line in (drawn, *others[1:]):
+        line.remove()
+    title = "◀ missing" if axis.has_gap and axis.levels is None else None
+    ax.legend(
+        title=title,
+        frameon=False,
+        fontsize=8,
+        title_fontsize=8,
+        loc="center left",
+        bbox_to_anchor=(1.02, 0.5),
+    )
+    return ax
 
 
 def panels(state: BoostState, variables: Any, columns: int) -> Any:
@@ -85,9 +140,9 @@ def draw_curve(axis: Axis, curve: Array, outcome: str, ax: Any) -> Any:
     return ax
 
 
-def _pair(effects: Effects, number: int, outcome: str, ax: Any) -> Any:
+def _pair(effects: Effects, split: Decomposition, number: int, outcome: str, ax: Any) -> Any:
     pair, seen = effects.pairs[number], effects.seen[number]
-    axes, surface = [effects.axes[k] for k in pair], effects.decomposition.surfaces[pair]
+    axes, surface = [effects.axes[k] for k in pair], split.surfaces[pair]
     left, right = (axis.places(axis.grid).of(own) for axis, own in zip(axes, surface, strict=True))
     return draw_surface(axes, left @ right.T, seen, f"{outcome}\nbeyond the two main effects", ax)
 
@@ -119,8 +174,8 @@ def _curves(along: Axis, across: Axis, values: Array, outcome: str, ax: Any) -> 
     ax = canvas.axes(ax)
     mass = across.places(across.grid).of(across.mass)
     shown = np.sort(np.argsort(-mass, kind="stable")[:_MOST_CURVES])
-    for level, name, colour in zip(shown, across.labels(across.grid[shown]), _LINES, strict=False):
-        ax.plot(along.grid, values[:, level], ".-", markersize=3, color=colour)
+    for k, (level, name) in enumerate(zip(shown, across.labels(across.grid[shown]), strict=True)):
+        ax.plot(along.grid, values[:, level], marker=".", markersize=3, **canvas.line_style(k))
         ax.lines[-1].set_label(" " + canvas.label(name, 20))  # a leading _ would hide it
     if _is_few(along):
         ax.set_xticks(along.grid)

@@ -1,5 +1,6 @@
 """Plots of what the model is made of: its stopping curve, its gains and one row's terms."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def gains(state: BoostState, top: int, ax: Any) -> Any:
     return canvas.figure_of(ax)
 
 
-def _split(state: BoostState, query: Query) -> tuple[pd.Series, dict[str, tuple[str, ...]]]:
+def _split(state: BoostState, query: Query) -> tuple[pd.DataFrame, dict[str, tuple[str, ...]]]:
     """Return one row's parts, and the variables of those that may have a bar of their own."""
     if effects_of.is_available(state):
         parts, effects = effect_values(state, query), effects_of(state)
@@ -67,13 +68,36 @@ def _split(state: BoostState, query: Query) -> tuple[pd.Series, dict[str, tuple[
         raise ValueError(f"Give one row, such as data.iloc[[0]] or a dict, not {len(parts):,}.")
     if parts.isna().any(axis=None):
         raise ValueError("The row has a missing value, so the model has no prediction for it.")
-    return parts.iloc[0], named | {name: (name,) for name in query.leading[1:]}
+    return parts, named | {name: (name,) for name in query.leading[1:]}
 
 
 def contributions(state: BoostState, query: Query, top: int, ax: Any) -> Any:
     """Draw the effects that lead from the intercept to one row's linear predictor."""
     check_count("top", top, 1)
-    row, named = _split(state, query)
+    (parts, named), mean = (
+        _split(state, query),
+        np.asarray(prediction.predict(state, query, "mean"))[0],
+    )
+    if state.predictor_names:
+        own = zip(state.classes, mean, strict=True)
+        each = [(parts[k].iloc[0], f"P({canvas.label(k, 24)}) = {number(p, 3)}") for k, p in own]
+    elif state.classes:
+        likeliest = canvas.label(state.classes[mean.argmax()], 24)
+        each = [(parts.iloc[0], f"Likeliest: P({likeliest}) = {number(mean.max(), 3)}")]
+    else:
+        what = "hazard ratio" if state.loss.response == "times" else "mean"
+        each = [(parts.iloc[0], f"Predicted {what} {number(mean, 3)}")]
+    return canvas.for_each(each, partial(_waterfall, state, named, top), ax)
+
+
+def _waterfall(
+    state: BoostState,
+    named: dict[str, tuple[str, ...]],
+    top: int,
+    row: pd.Series,
+    outcome: str,
+    ax: Any,
+) -> Any:
     steps, sign = row[list(named)], ":" if effects_of.is_available(state) else " * "
     steps = steps.iloc[np.argsort(-steps.abs().to_numpy(), kind="stable")]
     labels = [canvas.term_label(named[name], sign) for name in steps.index[:top]]
@@ -102,8 +126,7 @@ def contributions(state: BoostState, query: Query, top: int, ax: Any) -> Any:
     if span := np.ptp(reached):
         ax.set_xlim(reached.min() - 0.05 * span, reached.max() + 0.25 * span)
     ax.set_xlabel(canvas.outcome_label(state, "linear"))
-    mean = state.loss.mean(reached[-1:])[0]
     start, end = number(reached[0], 3), number(reached[-1], 3)
     title = f"Intercept {start} (dotted), total {end} (dashed)"
-    ax.set_title(f"{title}\nPredicted mean {number(mean, 3)}", fontsize=10, loc="right")
+    ax.set_title(f"{title}\n{outcome}", fontsize=10, loc="right")
     return canvas.figure_of(ax)

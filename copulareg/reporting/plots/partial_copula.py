@@ -21,7 +21,12 @@ def partial_copula(state: BoostState, variable: str, ax: Any) -> Any:
         raise ValueError(f"A partial copula belongs to one variable, and {variable!r} is a pair.")
     axis = axes[number]
     copula = partial_copulas_of(state).copulas[axis.name]
-    response = f"{canvas.label(state.design.response_name, 28)} given the others\n(normal score)"
+    name = state.design.response_name
+    if state.predictor_names:
+        name += f" = {state.classes[partial_copulas_of(state).leaders[axis.name]]}"
+    elif state.loss.response == "times":
+        name = state.design.response.parts[-2].name
+    response = f"{canvas.label(name, 28)} given the others\n(normal score)"
     if axis.has_free_levels:
         own, codes, weights = scores_of(state, number)
         present, codes = np.unique(codes, return_inverse=True)

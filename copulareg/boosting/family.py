@@ -1,0 +1,50 @@
+"""Estimating a family's own parameter, in turns with the fit."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from copulareg.boosting.fit import Fit
+from copulareg.boosting.tuning import FAMILY_FITS, FAMILY_SETTLED
+from copulareg.boosting.working_glm import Standardiser, plain_glm
+from copulareg.losses import GlmLoss
+from copulareg.sample import Sample, some_of
+
+T = TypeVar("T")
+_PILOT_ROWS, _PILOT_LEVELS = 20_000, 20
+_MOST_GLM_FITS, _GLM_SETTLED = 50, 1e-6
+
+
+def fit_with_family(
+    fit_under: Callable[[GlmLoss], tuple[Fit, T]], sample: Sample, loss: GlmLoss
+) -> tuple[Fit, T]:
+    """Return what `fit_under` does, under the loss whose parameter is estimated.
+
+    Deviances under two values cannot be compared, so it is held while a fit chooses its size. It
+    is then estimated out of fold, where the fit has not taken up any of the noise.
+    """
+    loss = _pilot(sample, loss.prepared(sample))
+    for attempt in range(1, _MOST_GLM_FITS + 1):
+        fitted, extra = fit_under(loss)
+        eta = fitted.ensemble.predict(sample.x) + sample.offset
+        if fitted.held_out is not None:
+            eta = np.where(np.isnan(fitted.held_out), eta, fitted.held_out)
+        before, loss = loss, loss.estimated(sample, eta)
+        # The fit sees the parameter only through how it makes the variance change with the mean.
+        means = np.quantile(loss.mean(eta), [0.01, 0.99])
+        moved = np.ptp(np.log(loss.variance(means) / before.variance(means)))
+        is_glm = not len(fitted.ensemble)
+        if moved < _GLM_SETTLED if is_glm else moved < FAMILY_SETTLED or attempt >= FAMILY_FITS:
+            break
+    return replace(fitted, loss=loss), extra
+
+
+def _pilot(sample: Sample, loss: GlmLoss) -> GlmLoss:
+    """Return the estimate under a plain GLM."""
+    some = sample.take(some_of(np.arange(len(sample)), _PILOT_ROWS))
+    some = some if some.y.any() else sample
+    lines, eta = Standardiser.of(some, (), _PILOT_LEVELS)(some.x), some.offset + loss.start(some)
+    beta = plain_glm(lines[:, :0], lines, some, eta, loss)[:, 0]
+    return loss.estimated(some, eta + beta[0] + lines @ beta[1:])

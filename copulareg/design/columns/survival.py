@@ -1,0 +1,76 @@
+"""A survival response: a time, or a start and a stop, and whether the row ends in an event."""
+
+import numpy as np
+import pandas as pd
+
+from copulareg._typing import Array
+from copulareg.design.formula.expression import Expression
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import as_level, as_numbers, check_finite, listing
+from copulareg.exceptions import CopularegWarning, DataError, warn
+from copulareg.sample import Spans
+
+
+def surv(parts: list[Expression], event: str | None = None) -> str:
+    """Return the response as a formula writes it, optionally with other code for the event."""
+    return f"Surv({', '.join([*(part.code for part in parts[:-1]), event or parts[-1].code])})"
+
+
+def read_events(parts: list[Expression], table: UserTable) -> Array:
+    """Return 1 for an event, 0 for a censored row, and NaN where that or a time is missing."""
+    values = parts[-1].evaluate(table)
+    seen = [as_level(value) for value in pd.Series(values).dropna().unique().tolist()]
+    if any(value not in (0, 1) for value in seen):
+        seen.sort(key=lambda value: (isinstance(value, str), value))
+        advice = "Say which value is the event, as in "
+        advice += surv(parts, f"{parts[-1].code} == {seen[-1]!r}")
+        if len(seen) > 5:
+            advice = "The event comes last, as in Surv(time, event)"
+        raise DataError(
+            f"The event {parts[-1].name!r} must be 1 or True for an event, and 0 or False for a "
+            f"censored row, but holds {listing(seen)}. {advice}."
+        )
+    return as_numbers(values, parts[-1].name) + 0 * sum(_times(p, table) for p in parts[:-1])
+
+
+def read_spans(parts: list[Expression], table: UserTable, strata: Array | None) -> Spans:
+    """Return when each row is at risk. Without a start, it is from before time zero."""
+    *starts, exits = (_times(part, table) for part in parts[:-1])
+    entries = starts[0] if starts else np.full(len(exits), -np.inf)
+    if (empty := entries >= exits).any():
+        raise DataError(
+            f"{parts[0].name!r} must come before {parts[1].name!r}, but does not in "
+            f"{empty.sum():,} rows: at index {table.index[empty].tolist()[0]!r} they are "
+            f"{entries[empty][0]:g} and {exits[empty][0]:g}. Such a row is never at risk: correct "
+            "or drop it."
+        )
+    codes = np.zeros(len(exits)) if strata is None else np.nan_to_num(strata)
+    return Spans(entries, exits, codes.astype(np.int64))
+
+
+def _times(part: Expression, table: UserTable) -> Array:
+    times = np.array(as_numbers(part.evaluate(table), part.name))
+    check_finite(times, part.name)
+    if (times < 0).any():
+        raise DataError(
+            f"The time {part.name!r} is negative in {(times < 0).sum():,} rows, for example "
+            f"{np.nanmin(times):g}. Correct it, or set it to NaN if it is a code for missing."
+        )
+    return times
+
+
+def survival_hint(parts: list[Expression], first: Array, second: Array) -> str:
+    """Return advice if two columns look like a time and an event, and not like two counts."""
+    if set(np.unique(second).tolist()) not in ({0, 1}, {1, 2}) or len(np.unique(first)) <= 3:
+        return ""
+    return f"If they are a time and an event, write {surv(parts)} ~ ..., or give family='cox'."
+
+
+def warn_of_survival_times(parts: list[Expression], first: Array, second: Array) -> None:
+    """Warn where two columns that look like survival data are taken as counts."""
+    if hint := survival_hint(parts, first, second) or survival_hint(parts[::-1], second, first):
+        warn(
+            f"{parts[0].name!r} + {parts[1].name!r} is read as successes and failures. {hint} "
+            "If counts are meant, give family='binomial'.",
+            CopularegWarning,
+        )

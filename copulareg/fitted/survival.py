@@ -1,0 +1,124 @@
+"""A Cox model's baseline hazard, and the survival that follows from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg._typing import Array, Json
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import level_codes, plain
+from copulareg.exceptions import CopularegWarning, DataError, warn
+from copulareg.fitted.prediction import Query, predict
+from copulareg.fitted.state import BoostState, Finding
+from copulareg.losses.cox.risk_sets import RiskSets
+from copulareg.sample import Spans
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """By stratum: the event times, the cumulative hazard there at a hazard ratio of one, and the
+    end of follow-up. Other families have no strata."""
+
+    times: list[Array]
+    hazards: list[Array]
+    ends: list[float]
+
+    @classmethod
+    def of(cls, state: BoostState) -> "Baseline":
+        if (spans := state.sample.spans) is None:
+            return cls([], [], [])
+        sets = RiskSets(state.sample, honest_predictor(state))
+        steps = sets.hazard_steps * np.exp(-sets.centre)
+        times, strata = spans.exits[spans.knot_rows], spans.strata[spans.knot_rows]
+        parts = np.split(np.arange(len(times)), np.flatnonzero(np.diff(strata)) + 1)
+        events = [own[steps[own] > 0] for own in parts]
+        ends = [float(times[own[-1]]) for own in parts]
+        return cls([times[own] for own in events], [np.cumsum(steps[own]) for own in events], ends)
+
+    @classmethod
+    def from_dict(cls, stored: Json) -> "Baseline":
+        times, hazards = ([np.array(own, float) for own in stored[k]] for k in ("times", "hazards"))
+        return cls(times, hazards, stored["ends"])
+
+    def at(self, times: Array, strata: Array) -> Array:
+        """Return the cumulative hazard at a time, or a row of times, for each stratum given."""
+        found = np.full(times.shape, np.nan)
+        for code in np.unique(strata[strata >= 0]).tolist():
+            places = np.searchsorted(self.times[code], times[strata == code], side="right")
+            found[strata == code] = np.append(0, self.hazards[code])[places]
+        return found
+
+    def over(self, spans: Spans) -> Array:
+        """Return the hazard that builds up over each span."""
+        return self.at(spans.exits, spans.strata) - self.at(spans.entries, spans.strata)
+
+
+baseline_of = Finding("baseline_hazard", Baseline.of, vars, Baseline.from_dict)
+
+
+def honest_predictor(state: BoostState) -> Array:
+    """Return the log hazard ratios, out of fold where there are folds.
+
+    In its own rows a fit knows a little of who fails first, which it does not of new ones.
+    """
+    held_out = state.fit.held_out
+    return state.eta if held_out is None or np.isnan(held_out).any() else held_out
+
+
+def check_is_survival(state: BoostState, what: str) -> None:
+    """Refuse what only a Cox model has."""
+    if state.loss.response != "times":
+        raise state.loss.lacks(what, "That needs a response such as Surv(time, event).")
+
+
+def strata_of(state: BoostState, table: UserTable, given: Any) -> Array:
+    """Return each row's stratum, or -1 where it is missing."""
+    levels, column = state.design.response.strata, state.design.roles.get("strata")
+    if levels is None:
+        if given is not None:
+            raise ValueError("strata would be ignored: the model was fitted without any.")
+        return np.zeros(len(table), dtype=int)
+    if given is None and column not in table.names:
+        advice = "pass strata= to survival()" if column is None else f"add the column {column!r}"
+        raise DataError(f"The model has strata, so new rows need their own: {advice}.")
+    given = column if given is None else given
+    is_one = np.ndim(given) == 0 and given not in table.names
+    values = pd.Series([given] * len(table)) if is_one else table.aligned(given, "strata")
+    advice = "A stratum without training rows has no baseline hazard."
+    return level_codes(plain(values, "strata"), levels, column or "strata", advice=advice)
+
+
+def survival(
+    state: BoostState, query: Query, times: Any, strata: Any, is_new: bool
+) -> pd.DataFrame:
+    """Return each row's chance of outlasting each time."""
+    check_is_survival(state, "survival curves")
+    baseline = baseline_of(state)
+    if not is_new and strata is not None:
+        raise ValueError("strata belong to new rows: pass those rows too.")
+    spans = None if is_new else state.sample.spans
+    codes = strata_of(state, query.rows.table, strata) if spans is None else spans.strata
+    times = np.unique(np.concatenate(baseline.times)) if times is None else _checked(times)
+    hazards = baseline.at(np.broadcast_to(times, (len(codes), len(times))), codes)
+    ratios = np.asarray(predict(state, query, "mean"))
+    columns = pd.Index(times, name="time")
+    return query.rows.labelled(np.exp(-ratios[:, None] * hazards), columns=columns)
+
+
+def warn_beyond_follow_up(state: BoostState, times: Any) -> None:
+    """Warn of times that no training row was followed to."""
+    if (latest := _checked(times).max()) > (end := max(baseline_of(state).ends)):
+        warn(
+            f"Follow-up ends at {end:g}, so the data say nothing of the time {latest:g}. Survival "
+            "is held at its last value, which is too high.",
+            CopularegWarning,
+        )
+
+
+def _checked(times: Any) -> Array:
+    values = np.atleast_1d(np.asarray(times))
+    if values.dtype.kind not in "iuf" or values.ndim > 1 or not values.size or not all(values >= 0):
+        raise ValueError(f"times must be numbers that are not negative, not {times!r}.")
+    return values

@@ -1,0 +1,112 @@
+"""Cox's partial likelihood as a loss. The response is 1 for an event; `Sample.spans` has times."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+from copulareg._typing import Array
+from copulareg.losses.base import EVERY_ROW, Loss, level_held
+from copulareg.losses.cox.risk_sets import RiskSets
+from copulareg.sample import Sample
+
+
+class Cox(Loss):
+    """The predictor is a log hazard ratio, which averages zero over the training rows."""
+
+    key = "cox"
+    response = "times"
+    has_intercept = False
+    n_constants = 0
+
+    @property
+    def link_name(self) -> str:
+        return "Log"
+
+    @property
+    def ratio_name(self) -> str:
+        return "Hazard Ratio"
+
+    def derivatives(
+        self,
+        sample: Sample,
+        eta: Array,
+        weights: Array | None = None,
+        rows: slice = EVERY_ROW,
+        predictor: int = 0,
+    ) -> tuple[Array, Array]:
+        """The curvature is that with the baseline hazard held, which is a little too large."""
+        sets = RiskSets(sample, eta, weights)
+        weights, expected = sets.weights[rows], sets.expected[rows]
+        return weights * (sample.y[rows] - expected), weights * (expected + 1e-12)
+
+    def deviance(self, sample: Sample, eta: Array) -> float:
+        events = float(sample.weights @ sample.y)
+        return -2 * (RiskSets(sample, eta).loglike + _log_unit(sample) * events)
+
+    def row_deviances(self, sample: Sample, eta: Array) -> Array:
+        # Expected less actual events sum to zero; they give each row its true influence.
+        sets = RiskSets(sample, eta)
+        own = sample.y * (sets.eta + _log_unit(sample)) - sets.at_events(np.log(sets.totals))
+        return -2 * sample.weights * (own + sample.y - sets.expected)
+
+    def link_unit(self, sample: Sample) -> float:
+        return 1.0
+
+    def best_shift(self, sample: Sample, eta: Array) -> float:
+        return -float(np.average(eta, weights=sample.weights))
+
+    def newton(self, sample: Sample, eta: Array, regressors: Any) -> tuple[Array, Array]:
+        regressors, sets = _dense(regressors), RiskSets(sample, eta)
+        score, information = sets.equations(regressors)
+        return score, information + level_held(regressors, sets.weights * sets.expected)
+
+    def score_parts(self, sample: Sample, eta: Array, regressors: Any) -> tuple[Any, Array]:
+        return RiskSets(sample, eta).score_residuals(_dense(regressors)), sample.weights
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(np.minimum(eta, 300.0))
+
+    mean_slope = mean  # type: ignore[assignment]
+
+    def link(self, mean: Array) -> Array:
+        return np.log(mean)
+
+    def averaged(self, eta: Array) -> tuple[Array, Array]:
+        """A hazard ratio has no natural unit, so it is the logarithms that are averaged."""
+        return eta, np.ones(len(eta))
+
+    def variance(self, mean: Array) -> Array:
+        return mean
+
+    def intervals(self, sample: Sample, eta: Array) -> tuple[Array, Array]:
+        """A censored time is anywhere beyond its own; each is given survival to its entry."""
+        sets = RiskSets(sample, eta)
+        steps, spans = sets.hazard_steps, sets.spans
+        reached = np.append(0, np.cumsum(steps))
+        hazards = reached[[spans.last, spans.last + 1]] - reached[spans.first]
+        before, after = -np.expm1(-sets.risks * hazards)
+        return np.where(sample.y > 0, before, after), np.where(sample.y > 0, after, 1.0)
+
+    def residuals(self, kind: str, sample: Sample, eta: Array) -> Array:
+        expected = RiskSets(sample, eta).expected
+        martingale = sample.y - expected
+        if kind == "response":
+            return martingale
+        if kind == "deviance":
+            squares = -2 * sample.var_weights * (martingale + xlogy(sample.y, expected))
+            return np.sign(martingale) * np.sqrt(np.maximum(squares, 0))
+        raise self.lacks(f"{kind} residuals", "resid_response gives the martingale ones.")
+
+    def __repr__(self) -> str:
+        return "<Cox family>"
+
+
+def _log_unit(sample: Sample) -> float:
+    """Risk sets count weights from an average of one, so that a deviance stays positive."""
+    return float(np.log(np.average(sample.var_weights, weights=sample.freq_weights)))
+
+
+def _dense(regressors: Any) -> Array:
+    return regressors.toarray() if sparse.issparse(regressors) else regressors

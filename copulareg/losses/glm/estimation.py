@@ -1,0 +1,84 @@
+"""The negative binomial's alpha and Tweedie's power, by maximum likelihood at given means."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import gammaln, logsumexp, xlogy
+from statsmodels.genmod import families
+
+from copulareg._typing import Array
+from copulareg.losses.distribution import are_whole
+from copulareg.sample import Sample, some_of
+
+ALPHAS, POWERS = (1e-6, 1e4), (1.02, 1.98)
+_MOST_AMOUNTS, _TERMS = 5000, 8
+
+
+def parameter_of(family: Any) -> str | None:
+    """Return the name of the attribute that can be estimated, if there is one."""
+    return {families.NegativeBinomial: "alpha", families.Tweedie: "var_power"}.get(type(family))
+
+
+def most_likely(family: Any, sample: Sample, mean: Array) -> Any:
+    """Return a copy of the family with its parameter estimated."""
+    if isinstance(family, families.Tweedie):
+        power = _power(sample, mean, float(np.clip(family.var_power, *POWERS)))
+        return families.Tweedie(copy.copy(family.link), power, family.eql, check_link=False)
+    return families.NegativeBinomial(copy.copy(family.link), _alpha(sample, mean), check_link=False)
+
+
+def _alpha(sample: Sample, mean: Array) -> float:
+    # Weights on whole counts weigh the rows; of rates they are denominators.
+    size = 1.0 if are_whole(sample.y) else sample.var_weights
+    counts, weights = sample.y * size, sample.weights / size
+
+    def misfit(log_alpha: float) -> float:
+        odds, shape = np.exp(log_alpha) * mean, size / np.exp(log_alpha)
+        logs = gammaln(counts + shape) - gammaln(shape) + xlogy(counts, odds)
+        return -float(weights @ (logs - (counts + shape) * np.log1p(odds)))
+
+    return float(np.exp(minimize_scalar(misfit, bounds=np.log(ALPHAS), options={"xatol": 1e-7}).x))
+
+
+def _power(sample: Sample, mean: Array, start: float) -> float:
+    """Search over the power and the dispersion; of many amounts, a sample stands for all."""
+    amounts, unit = np.flatnonzero(sample.y > 0), np.average(sample.y, weights=sample.weights)
+    kept = some_of(amounts, _MOST_AMOUNTS)
+    zeros = np.flatnonzero(sample.y == 0)
+    zeros = some_of(zeros, round(len(zeros) * len(kept) / len(amounts)))
+    rows = np.append(kept, zeros)
+    sample, mean = sample.without_covariates().take(rows), mean[rows] / unit
+    sample = replace(
+        sample, y=sample.y / unit, var_weights=sample.var_weights / sample.weights.mean()
+    )
+    shares = sample.freq_weights / sample.freq_weights.sum()
+
+    def misfit(point: Array) -> float:
+        dispersion = np.exp(point[1]) / sample.var_weights
+        return -float(shares @ tweedie_log_density(sample.y, mean, dispersion, point[0]))
+
+    # A rate's Pearson residuals can be wild, so the dispersion starts from the deviance.
+    y, power = sample.y, start
+    halves = y ** (2 - power) / (1 - power) / (2 - power) - y * mean ** (1 - power) / (1 - power)
+    deviance = 2 * (shares * sample.var_weights) @ (halves + mean ** (2 - power) / (2 - power))
+    scale = np.log(max(deviance, 1e-8))
+    bounds = [POWERS, (scale - 5, scale + 5)]
+    return float(minimize(misfit, [start, scale], method="SLSQP", bounds=bounds, tol=1e-9).x[0])
+
+
+def tweedie_log_density(y: Array, mean: Array, dispersion: Array, power: float) -> Array:
+    """Sum over the number of gamma amounts, around the likeliest (Dunn and Smyth 2005)."""
+    logs = (y * mean ** (1 - power) / (1 - power) - mean ** (2 - power) / (2 - power)) / dispersion
+    paid, dispersion = y[y > 0, None], dispersion[y > 0, None]
+    shape, likeliest = (2 - power) / (power - 1), paid ** (2 - power) / dispersion / (2 - power)
+    # The terms are a bell in that number, so steps under its width lose nothing.
+    stride = np.maximum(np.floor(np.sqrt(likeliest * (power - 1))), 1)
+    first = np.maximum(np.rint(likeliest) - _TERMS * stride, 1)
+    counts = first + stride * np.arange(3 * _TERMS)
+    each = shape * np.log(paid / (power - 1) / dispersion) - np.log(dispersion * (2 - power))
+    terms = counts * each - gammaln(counts + 1) - gammaln(counts * shape)
+    logs[y > 0] += logsumexp(terms, axis=1) + np.log(stride / paid)[:, 0]
+    return logs

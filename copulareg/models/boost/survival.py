@@ -1,0 +1,100 @@
+"""The part of the results that a Cox model has."""
+
+from typing import Any
+
+import pandas as pd
+
+from copulareg._keywords import checked_keywords
+from copulareg.fitted import survival
+from copulareg.fitted.measures import measures_of
+from copulareg.fitted.prediction import Query
+from copulareg.fitted.state import BoostState
+from copulareg.inference.hazards import proportionality_table
+from copulareg.reporting.plots import survival as curves
+
+
+class SurvivalTimes:
+    """Survival curves, concordance, and the check of proportional hazards."""
+
+    _state: BoostState
+
+    @property
+    def concordance(self) -> float | None:
+        """Harrell's C in the training rows; None but for Cox. `fit_table` has it out of fold."""
+        return measures_of(self._state).training.get("concordance")
+
+    @checked_keywords
+    def survival(
+        self,
+        new: Any = None,
+        times: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """Return each row's chance of having no event up to and at each of some times.
+
+        Parameters
+        ----------
+        new, offset, unseen
+            As in `predict`. A row's covariates are taken to hold from time zero.
+        times : number or sequence of numbers, optional
+            By default every time at which a training row had an event.
+        strata : label, array, Series or column name, optional
+            Required if the model has strata, unless by a column name that `new` has too.
+
+        Returns
+        -------
+        DataFrame
+            With the index of `new`, and a column for each time.
+
+        Warns
+        -----
+        CopularegWarning
+            If a time is beyond the end of follow-up.
+        """
+        query = Query.of(self._state, new, offset, None, unseen)
+        found = survival.survival(self._state, query, times, strata, new is not None)
+        if times is not None:
+            survival.warn_beyond_follow_up(self._state, times)
+        return found
+
+    @checked_keywords
+    def plot_survival(
+        self,
+        new: Any = None,
+        times: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+        unseen: str = "raise",
+        ax: Any = None,
+    ) -> Any:
+        """Plot the `survival` curves of up to ten rows, which their index names.
+
+        Without `new`, plot the mean curve of each third of the training rows by hazard ratio,
+        out of fold where the fit has folds, beside Kaplan and Meier's estimate.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
+        if new is None:
+            if any(given is not None for given in (times, strata, offset)):
+                raise ValueError("times, strata and offset belong to new rows: pass those too.")
+            return curves.by_risk(self._state, ax)
+        times = curves.follow_up(self._state) if times is None else times
+        found = self.survival(new, times, strata, offset, unseen).sort_index(axis=1)
+        return curves.of_rows(self._state, found, ax)
+
+    def check_proportional_hazards(self) -> pd.DataFrame:
+        """Test whether each variable's hazard ratio changes with time, as R's ``cox.zph`` does.
+
+        Returns
+        -------
+        DataFrame
+            `chi2`, `df` and `pvalue` for each variable, and last for "(all)" of them. Where a
+            p-value is small, make that variable a stratum, or cut follow-up into periods. With
+            many variables for the events, the smallest effects are left out.
+        """
+        survival.check_is_survival(self._state, "proportional hazards to check")
+        return proportionality_table(self._state)
