@@ -1,6 +1,6 @@
 """Our time beside LightGBM's, in one run and on one thread.
 
-python benchmarks/speed.py [large arena field workers scaling startup]
+python benchmarks/speed.py [large arena field classes workers scaling startup]
 """
 
 import os
@@ -99,6 +99,11 @@ def field():
     against_lightgbm("field")
 
 
+def classes():
+    """The same on the field's multinomial and ordinal tables."""
+    against_lightgbm("classes")
+
+
 def workers():
     """Two workers against one, by the clock on the wall; the best of three."""
     for n in (10_000, 30_000):
@@ -176,7 +181,9 @@ def startup():
 
 
 def main():
-    parts = {part.__name__: part for part in (large, arena, field, workers, scaling, startup)}
+    parts = {
+        part.__name__: part for part in (large, arena, field, classes, workers, scaling, startup)
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown benchmark {sorted(unknown)}; choose from {list(parts)}")
     warnings.simplefilter("ignore")

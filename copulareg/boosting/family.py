@@ -23,15 +23,18 @@ def fit_with_family(
     """Return what `fit_under` does, under the loss whose parameter is estimated.
 
     Deviances under two values cannot be compared, so it is held while a fit chooses its size. It
-    is then estimated out of fold, where the fit has not taken up any of the noise.
+    is then estimated in the fit's own rows and out of fold at once: the first have lost some of
+    their noise to the fit, and the second have gained about as much from it.
     """
     loss = _pilot(sample, loss.prepared(sample))
     for attempt in range(1, _MOST_GLM_FITS + 1):
         fitted, extra = fit_under(loss)
         eta = fitted.ensemble.predict(sample.x) + sample.offset
+        rows = sample.without_covariates()
         if fitted.held_out is not None:
-            eta = np.where(np.isnan(fitted.held_out), eta, fitted.held_out)
-        before, loss = loss, loss.estimated(sample, eta)
+            held_out = np.where(np.isnan(fitted.held_out), eta, fitted.held_out)
+            rows, eta = rows.followed_by(rows), np.append(eta, held_out)
+        before, loss = loss, loss.estimated(rows, eta)
         # The fit sees the parameter only through how it makes the variance change with the mean.
         means = np.quantile(loss.mean(eta), [0.01, 0.99])
         moved = np.ptp(np.log(loss.variance(means) / before.variance(means)))

@@ -97,7 +97,7 @@ class Fit:
 
     def under(self, loss: Loss) -> "Fit":
         """Return the fit with another loss, and its folds at the level of that."""
-        by = loss.level - self.loss.level
+        by = loss.origin - self.loss.origin
         folds = tuple(replace(fold, ensemble=fold.ensemble.shifted(by)) for fold in self.folds)
         held_out = None if self.held_out is None else self.held_out + by
         return replace(self, loss=loss, folds=folds, held_out=held_out)
@@ -177,7 +177,7 @@ def fit(
                     runs, curve, capped = search(runs, len(splits), controls, each, bar)
                     main = runs.pop() if len(runs) > len(splits) else main
                     folds = tuple(
-                        Fold(*split, run.model_at(curve.best).shifted(loss.level))
+                        _fold(split, run.model_at(curve.best), sample, loss)
                         for split, run in zip(splits, runs, strict=True)
                     )
                     held_out = out_of_fold(sample, folds, origin, len(given), each)
@@ -192,6 +192,13 @@ def fit(
         folds = tuple(replace(f, ensemble=replace(f.ensemble, linear=linear)) for f in folds)
     fitted = Fit(ensemble, controls, loss, df, curve, held_out, folds, capped, constraints)
     return fitted.finished(given)
+
+
+def _fold(split: Split, model: Ensemble, sample: Sample, loss: Loss) -> Fold:
+    """Put a fold's model at the level of the others, where no intercept has done so."""
+    if sample.spans is not None:
+        model = balanced(model, sample.take(split[0]), loss)
+    return Fold(*split, model.shifted(loss.origin))
 
 
 def may_have_stopped_early(fitted: Fit, sample: Sample) -> bool:
@@ -231,7 +238,7 @@ def fit_like(fitted: Fit, sample: Sample, controls: Controls) -> Fit:
 def refitted_folds(fitted: Fit, pieces: Sample, splits: Sequence[Split]) -> tuple[Fold, ...]:
     """Return folds for a fit that has none."""
     refits = (refit(fitted, pieces.take(train), fitted.controls.seed) for train, _ in splits)
-    models = (one.ensemble.shifted(fitted.loss.level - one.loss.level) for one in refits)
+    models = (one.ensemble.shifted(fitted.loss.origin - one.loss.origin) for one in refits)
     return tuple(Fold(*split, model) for split, model in zip(splits, models, strict=True))
 
 

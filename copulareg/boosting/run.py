@@ -37,8 +37,8 @@ class Run(ABC):
     steps : ndarray of STEP
     test_values : list of float
         The test rows' total deviance, or their AUC, at 0, 1, ... components.
-    levels : list of float
-        The loss's `level` at each of those.
+    origins : list of float
+        The loss's `origin` at each of those.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class Run(ABC):
         self.eta = with_start(self.start, sample.offset)
         self.steps = np.zeros(0, STEP)
         self.test_values: list[float] = []
-        self.levels: list[float] = []
+        self.origins: list[float] = []
         self.test_weight = float(self._tested.weights.sum())
         self._estimate_nuisance()
         self._record(self.eta[None, ..., test])
@@ -67,8 +67,8 @@ class Run(ABC):
         """Return the model so far."""
 
     def model_at(self, n_components: int) -> Ensemble:
-        """Return an earlier model, for a loss whose `level` is zero."""
-        return self.ensemble().truncate(n_components).shifted(-self.levels[n_components])
+        """Return an earlier model, for a loss whose `origin` is zero."""
+        return self.ensemble().truncate(n_components).shifted(-self.origins[n_components])
 
     def advance(self, n_components: int) -> Self:
         """Add components, and return the run so that a worker can send it back."""
@@ -88,7 +88,7 @@ class Run(ABC):
             self.loss = self.loss.with_nuisance(self._for_nuisance, self.eta[..., self.train])
 
     def _record(self, held_out: Array) -> None:
-        self.levels += [self.loss.level] * len(held_out)
+        self.origins += [self.loss.origin] * len(held_out)
         if not len(self.test):
             return
         tested = self._tested

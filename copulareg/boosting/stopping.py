@@ -13,6 +13,7 @@ from copulareg._typing import Array
 from copulareg.boosting import tuning
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.run import Run
+from copulareg.losses import Loss
 
 _CHUNK_CELLS = 1_000_000
 _LABELS = {"cv": "cross-validated", "validation": "validation"}
@@ -48,19 +49,21 @@ class Curve:
         badness = -self.values if self.criterion == "auc" else self.values
         return int(np.argmax(badness <= badness.min() + tolerance))
 
-    def still_to_try(self, n_rows: int, n_predictors: int) -> int:
+    def still_to_try(self, n_rows: int, loss: Loss) -> int:
         """Return how many more components must bring nothing material before the search ends."""
         if self.stopping == "ic":
             material = tuning.MATERIAL_CRITERION
         elif self.criterion == "auc":
             material = tuning.MATERIAL_AUC
         else:
-            raised = tuning.MATERIAL_SHARE_PER_COMPONENT * len(self.values) / n_predictors
+            raised = tuning.MATERIAL_SHARE_PER_COMPONENT * len(self.values) / loss.n_predictors
             share = max(tuning.MATERIAL_ROWS / n_rows, tuning.MATERIAL_SHARE_OF_BEST + raised)
             least = tuning.MATERIAL_SHARE_OF_FIRST * self.values[0]
-            material = max(self.values.min() * share, least)
+            # Most of a partial deviance is the size of the risk sets, which no model can explain.
+            best = min(self.values.min(), 1.0 if loss.response == "times" else np.inf)
+            material = max(best * share, least)
         settled = self.first_within(material)
-        wait = tuning.PATIENCE * n_predictors + settled // tuning.COMPONENTS_PER_WAIT
+        wait = tuning.PATIENCE * loss.n_predictors + settled // tuning.COMPONENTS_PER_WAIT
         return settled + wait + 1 - len(self.values)
 
 
@@ -99,15 +102,19 @@ def search(
     Also tells if ``max_components`` came first.
     """
     limit, goal = controls.max_components or 0, 0
-    shape = len(runs[0].sample), runs[0].loss.n_predictors
+    problem = len(runs[0].sample), runs[0].loss
 
     def wanted(runs: list[Run]) -> int:
         nonlocal goal
         size = len(runs[0].steps)
         if size == goal:
-            goal = min(size + curve_of(runs[:n_judged], controls).still_to_try(*shape), limit)
+            goal = min(size + curve_of(runs[:n_judged], controls).still_to_try(*problem), limit)
         return goal - size
 
     runs = grow(runs, wanted, each, bar)
     curve = curve_of(runs[:n_judged], controls)
-    return runs, curve, curve.still_to_try(*shape) > 0 and curve.best >= tuning.NEAR_THE_CAP * limit
+    return (
+        runs,
+        curve,
+        curve.still_to_try(*problem) > 0 and curve.best >= tuning.NEAR_THE_CAP * limit,
+    )

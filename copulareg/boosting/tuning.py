@@ -330,6 +330,8 @@ WIDE = Tuning(
     later_columns=0.5,
     hope=5.0,
 )
+# The order of events says little for each row, so survival times lean at least this far that way.
+SURVIVAL_WIDENESS = 0.4
 # What is left of a strong signal after many components is sharp and local. The tabulated
 # families add nothing to that, and are the slowest to evaluate.
 LATE = Tuning(

@@ -95,7 +95,7 @@ class Loss(ABC):
         return self
 
     @property
-    def level(self) -> float:
+    def origin(self) -> float:
         """The constant that its own parameters take off the predictor."""
         return 0.0
 

@@ -35,7 +35,7 @@ class Ordinal(ClassLoss):
         return "Cumulative logit"
 
     @property
-    def level(self) -> float:
+    def origin(self) -> float:
         return float(self.thresholds.mean())
 
     def for_classes(self, n_classes: int) -> "Ordinal":

@@ -181,7 +181,7 @@ def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str
 def _hold_out_boosting(fit: Fit, sample: Sample, split: tuple[Array, Array]) -> Array:
     train, test = split
     again = refit(fit, sample.take(train), fit.controls.seed)
-    return again.ensemble.predict(sample.x[test]) + (fit.loss.level - again.loss.level)
+    return again.ensemble.predict(sample.x[test]) + (fit.loss.origin - again.loss.origin)
 
 
 def _hold_out_glm(loss: Loss, sample: Sample, split: tuple[Array, Array]) -> Array:

@@ -31,17 +31,21 @@ def fit_facts(state: BoostState) -> Facts:
     known, information = measures_of(state), criteria(state)
     training, held_out = known.training, known.held_out
     key, label = next(item for item in _HEADLINES.items() if item[0] in training)
+    # The share of a partial deviance that can be explained falls as the risk sets grow.
+    kind, explained = (
+        ("cs", "Pseudo R-squ.") if "concordance" in training else ("deviance", "Deviance Expl.")
+    )
     facts = []
     if held_out:
         facts += [
             ("CV Log-Likelihood", number(held_out["llf"], 5)),
-            ("CV Deviance Expl.", f"{known.pseudo_rsquared('deviance', held_out):z.4f}"),
+            (f"CV {explained}", f"{known.pseudo_rsquared(kind, held_out):z.4f}"),
             (f"CV {label}", number(held_out[key])),
         ]
     facts += [
         ("Log-Likelihood", number(training["llf"], 5)),
         ("LL-Null", number(known.llnull, 5)),
-        ("Deviance Expl.", f"{known.pseudo_rsquared('deviance', training):z.4f}"),
+        (explained, f"{known.pseudo_rsquared(kind, training):z.4f}"),
     ]
     scale = [("Scale", number(known.scale, 5))] if state.loss.has_dispersion else []
     facts += [*scale, (label, number(training[key]))][: 1 if held_out else 2]

@@ -32,7 +32,7 @@ def test_a_class_that_one_group_has_and_a_category_that_none_has(data):
     res = CopulaBoost.from_formula("kind ~ a + b", rows).fit(cv=3, groups="site")
     assert res.classes == list("zywx")
     assert np.isfinite(res.llf_cv)
-    assert res.n_components > 20
+    assert res.llf > res.llnull + 10
 
 
 def test_a_single_event_or_only_events(data):

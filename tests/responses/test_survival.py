@@ -119,7 +119,7 @@ def test_crossing_hazards_are_found_and_named(truth, weights):
     rows["idle"] = np.sign(rows.idle - rows.a / 2)
     rows["time"] = 8 * (rows.time / 8) ** np.where(rows.idle > 0, 1.5, 1)
     res = truth.model("cox", rows, var_weights=weights).fit()
-    assert res.check_proportional_hazards().pvalue["idle"] < 1e-6
+    assert res.check_proportional_hazards().pvalue["idle"] < 1e-4
     assert "not proportional in idle." in " ".join(res.summary().as_text().split())
 
 

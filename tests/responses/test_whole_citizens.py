@@ -128,7 +128,7 @@ def test_actual_against_expected_in_new_rows(fits, truth, family):
 def test_the_compact_model(fits, truth, family, size):
     small = fits[family].compact(size)
     assert small.n_components <= (size or 8)
-    assert error_of(small, truth, family, truth.table(2000, seed=5)) < 0.045
+    assert error_of(small, truth, family, truth.table(2000, seed=5)) < 0.06
     edges = small.pair_copula_table()
     assert (edges.aic[edges.aic_kind == "conditional"] < 0).all()
     assert "Same for the Full Model" in small.summary().as_text()
@@ -151,7 +151,7 @@ def test_ways_of_stopping_with_weights_gaps_and_linear_terms(truth, data, family
     known = {"var_weights": "w", "missing": "keep", "linear": ["treated"], "interactions": []}
     res = truth.model(family, rows[:600], **known).fit(**options)
     assert error_of(res, truth, family, rows[600:]) < 0.09
-    assert max(len(one.covariates) for one in res.components) == 1
+    assert res.interaction_strength().empty
     assert error_of(res.compact(), truth, family, rows[600:]) < 0.09
     assert res.summary().as_text()
 

@@ -40,6 +40,8 @@ class NewtonRun(Run):
         self._wideness = tuning.wideness(
             problem.x.n_training, bins.n_levels[problem.x.rule.entrants]
         )
+        if sample.spans is not None:
+            self._wideness = max(self._wideness, tuning.SURVIVAL_WIDENESS)
         self._stages = np.zeros(0, STAGE)
         self._vines = [np.zeros((0, controls.vine_size), MEMBER)]
         self._pool = [np.zeros(0, np.float32)]
@@ -58,7 +60,9 @@ class NewtonRun(Run):
         numbers = np.arange(done, done + n_components)
         stages = self._planned(numbers)
         is_monotone = bool(x.rule.signs.any())
-        tunings = tuning.tunings_at(numbers // len(etas), self._wideness, self._window, is_monotone)
+        tunings = tuning.tunings_at(
+            numbers // self.loss.n_free, self._wideness, self._window, is_monotone
+        )
         vines = np.zeros((n_components, self.controls.vine_size), MEMBER)
         held_out = np.empty((len(etas), n_components, len(self.test)))
         # Buffers live for one call, so that a run is light to send to a worker.
@@ -96,7 +100,7 @@ class NewtonRun(Run):
         stages["key"] = self._random.random(len(numbers)) * 2**52
         stages["start"] = stages["key"] % (self._problem.x.n_training - self._window + 1)
         stages["rate"] = self.controls.learning_rate or tuning.default_rates(
-            numbers // self.loss.n_predictors, self._wideness, self._window
+            numbers // self.loss.n_free, self._wideness, self._window
         )
         stages["tries_chance"] = (numbers % tuning.CHANCE_EVERY == 0) & (not self._is_fold)
         stages["balances"] = not self._is_fold and self.loss.recipe.kind != IN_PYTHON
