@@ -16,6 +16,7 @@ LAST_WORDS = {
     "examples/clinical_report.py": "Wrote report.html",
     "examples/claim_counts.py": "Expected claims",
     "examples/quitting_smoking.py": "Wrote table.tex",
+    "examples/breast_cancer.py": "Wrote survival.png",
     "examples/house_prices.py": "prediction interval",
     "examples/custom_family.py": "against Poisson's",
 }

@@ -69,7 +69,30 @@ def fitted(train):
     }
 
 
+def other_responses(train):
+    train = train.assign(level=pd.qcut(train["y"], 3, ["low", "mid", "top"]))
+    options = {
+        "multinomial": ("level", {"family": "multinomial"}),
+        "ordinal": ("level", {}),
+        "cox": ("Surv(dose / 2, dose, claims > 1)", {"strata": "site"}),
+        "estimated": ("claims", {"family": "negativebinomial", "estimate_family": True}),
+    }
+    fits = {
+        name: CopulaBoost.from_formula(f"{left} ~ x + grade + sex", train, linear="sex", **own).fit(
+            n_components=12
+        )
+        for name, (left, own) in options.items()
+    }
+    return fits | {"compact_classes": fits["multinomial"].compact(3)}
+
+
 def write_documents(folder, train, new):
+    answers = {}
+    for name, results in other_responses(train).items():
+        results.save(folder / f"{name}.json")
+        found = results.survival(new, [2, 4]) if name == "cox" else results.predict(new)
+        answers[name] = found.to_numpy().tolist()
+    (folder / "other_responses.json").write_text(json.dumps(answers))
     fits = fitted(train)
     for name, results in fits.items():
         results.save(folder / f"{name}.json")
@@ -86,6 +109,8 @@ def write_pickles(folder, train, new):
         answers[f"{name} llf"] = [results.llf]
         if name.endswith("stripped"):
             results.remove_data()
+    for name, results in other_responses(train).items():
+        kept[name], answers[name] = results, results.predict(new)
     features = ["dose", "x", "site", "grade"]
     kept["regressor"] = CopulaBoostRegressor(n_components=15).fit(train[features], train["y"])
     kept["classifier"] = CopulaBoostClassifier(n_components=15).fit(train[features], train["sick"])

@@ -1,5 +1,6 @@
 """Files of every format version still open, and predict what they did when they were written."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -39,3 +40,14 @@ def test_a_kept_compact_model_prints_and_draws_itself(version):
     assert "varying edge" in results.summary().as_text()
     assert all(component.drop_gain > 0 for component in results.components)
     assert len(results.plot_vines().axes) > results.n_components
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("name", ["multinomial", "ordinal", "cox", "estimated", "compact_classes"])
+def test_a_kept_model_of_another_response_predicts_as_it_did(version, name):
+    folder = Path(__file__).with_name(f"format_{version}")
+    results, rows = load(folder / f"{name}.json"), pd.read_csv(folder / "predictions.csv")
+    found = results.survival(rows, [2, 4]) if name == "cox" else results.predict(rows)
+    answers = json.loads((folder / "other_responses.json").read_text())
+    np.testing.assert_allclose(found, answers[name], rtol=1e-4)
+    assert "sex[T.m]" in results.summary().as_text()
