@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -44,6 +46,12 @@ def check_choice(argument: str, value: Any, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise ValueError(f"{argument} must be one of {listed}, not {value!r}.")
+
+
+def check_flag(argument: str, value: Any) -> None:
+    """Refuse what is neither true nor false, such as text that was meant for another argument."""
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{argument} must be True or False, not {value!r}.")
 
 
 def is_whole(value: Any) -> bool:

@@ -10,6 +10,7 @@ __all__ = [
     "DataError",
     "DataRemovedError",
     "FormulaError",
+    "IdentifierWarning",
     "LevelWarning",
     "ModelFileError",
     "OutlierWarning",
@@ -46,6 +47,10 @@ class CopularegWarning(UserWarning):
 
 class ConvergenceWarning(CopularegWarning):
     """The fit was still improving when it reached its largest number of components."""
+
+
+class IdentifierWarning(CopularegWarning):
+    """A column that seems only to number the rows was taken as a covariate without being named."""
 
 
 class LevelWarning(CopularegWarning):

@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
-from copulareg._keywords import check_count
+from copulareg._keywords import check_choice, check_count, check_flag
 from copulareg.vines.likelihood.families import DEFAULT_FAMILIES
 from copulareg.vines.normal_scores.record import MAX_MEMBERS
 
@@ -62,17 +60,14 @@ class Controls:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            value = getattr(self, name)
-            if not isinstance(value, str) or value not in choices:
-                raise ValueError(f"{name} must be one of {choices}, not {value!r}.")
+            check_choice(name, getattr(self, name), choices)
         for name, smallest in _SMALLEST.items():
             value = getattr(self, name)
             if value is None and name.endswith(("components", "covariates")):
                 continue
             check_count(name, value, smallest)
             object.__setattr__(self, name, int(value))
-        if not isinstance(self.balance, bool | np.bool_):
-            raise ValueError(f"balance must be True or False, not {self.balance!r}.")
+        check_flag("balance", self.balance)
         object.__setattr__(self, "balance", bool(self.balance))
         if self.learning_rate is not None:
             object.__setattr__(self, "learning_rate", _checked_rate(self.learning_rate))

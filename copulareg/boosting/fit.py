@@ -151,10 +151,6 @@ def fit(
     rule = constraints.rule(sample.variables)
     if not len(rule.entrants):
         controls = replace(controls, n_components=0)
-    if controls.criterion == "auc" and not loss.is_binomial:
-        raise ValueError("criterion='auc' needs the binomial family: use criterion='loglike'.")
-    if controls.stopping == "validation" and controls.n_components is None and validation is None:
-        raise ValueError("stopping='validation' needs rows to validate on: pass validation=.")
     given = sample
     sample, origin = in_pieces(as_offset(linear, given), loss.is_binomial)
     rows = sample if validation is None else sample.followed_by(as_offset(linear, validation))

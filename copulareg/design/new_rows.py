@@ -14,10 +14,10 @@ from copulareg.design.design import Design
 from copulareg.design.reading.one_row import row_of, table_of
 from copulareg.design.reading.rows import keep_rows, role_values, total_offset
 from copulareg.design.reading.user_table import UserTable, is_frame, matrix_frame
-from copulareg.design.reading.values import UNSEEN
+from copulareg.design.reading.values import UNSEEN, listing
 from copulareg.design.source import response_columns
 from copulareg.design.training import TrainingData, make_sample, own_variables, read_response
-from copulareg.exceptions import DataError
+from copulareg.exceptions import CopularegWarning, DataError, warn
 
 UNSEEN_CHOICES = ("raise", "missing", "average")
 _CHUNK_CELLS = 2_000_000
@@ -217,6 +217,21 @@ def validation_data(design: Design, validation: Any) -> TrainingData:
         raise type(error)(f"In the validation data: {error}") from None
 
 
+def _in_order(table: UserTable, names: list[str]) -> pd.DataFrame:
+    """Return a frame's columns for a model that was built from an array, and knows no names."""
+    positions = list(map(str, range(len(names))))
+    if set(table.names) == set(positions):
+        return table.frame[positions]
+    if len(table.names) == len(names) > 1:
+        warn(
+            f"The model was built from an array, so the columns {listing(list(table.names))} are "
+            "taken in that order, whatever their names. Build it from a frame to match them by "
+            "name, or pass an array.",
+            CopularegWarning,
+        )
+    return table.frame
+
+
 def _read(design: Design, new: Any) -> UserTable:
     names = design.exog_names
     if isinstance(new, pd.Series):
@@ -228,7 +243,7 @@ def _read(design: Design, new: Any) -> UserTable:
         table = table_of(new)
         if design.named or names is None or any(name in table.names for name in names):
             return table
-        frame, has_index = table.frame, table.has_index
+        frame, has_index = _in_order(table, names), table.has_index
     else:
         frame, has_index = matrix_frame(new, "The new data"), False
         if np.ndim(new) == 1 and len(names) > 1:

@@ -70,7 +70,7 @@ def _names(design: Design, found: list[tuple[int, int]]) -> Iterator[str]:
         for place, (number, part) in enumerate(zip(column.factors, own, strict=True)):
             factor = design.factors[number]
             if factor.levels is None or factor.contrast is not None:
-                words.append(factor.parts(alone=False)[part])
+                words.append((factor.parts(alone=False) | factor.every_part())[part])
             elif part == len(factor.levels):
                 words.append(f"{factor.name} is missing")
             else:

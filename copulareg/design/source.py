@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulareg.design.checks.mistakes import warn_of_row_numbers
 from copulareg.design.columns.factor import FactorRequest
 from copulareg.design.formula.expression import Expression
 from copulareg.design.formula.resolve import Lookup, caller_lookup
@@ -61,6 +62,15 @@ class Source:
         for part in response:
             if any(factors[code].expression.code == part.code for term in terms for code in term):
                 raise FormulaError(f"{part.name!r} is on both sides of '~'. Remove it from one.")
+        named = {
+            name
+            for code in parsed.written & factors.keys()
+            for name in factors[code].expression.variables
+        }
+        used = dict.fromkeys(
+            v for term in terms for c in term for v in factors[c].expression.variables
+        )
+        warn_of_row_numbers(table, (name for name in used if name not in named))
         requests = [tuple(factors[code] for code in term) for term in terms]
         text = " ".join(formula.strip().splitlines())
         return cls(table, response, requests, text, is_survival=bool(times))
@@ -98,6 +108,7 @@ class Source:
             for name in exog_names
             if name not in taken
         ]
+        warn_of_row_numbers(table, (name for name in exog_names if named and name not in taken))
         table = UserTable(frame, table.has_index)
         return cls(table, response, terms, None, exog_names, named, is_survival)
 

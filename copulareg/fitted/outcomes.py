@@ -12,7 +12,7 @@ from copulareg._typing import Array
 from copulareg.design.columns.survival import read_spans
 from copulareg.design.new_rows import NewRows, with_response
 from copulareg.design.reading.rows import WEIGHTS, role_values
-from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.user_table import UserTable, column_name
 from copulareg.design.reading.values import as_level, plain
 from copulareg.exceptions import DataError
 from copulareg.fitted.classes import class_states
@@ -176,6 +176,7 @@ def _by_variable(
 ) -> pd.DataFrame:
     """Return totals by a column's levels, or by bands of it if it is a number with many values."""
     check_count("bins", bins, 1)
+    variable = column_name(variable)
     name = variable if isinstance(variable, str) else "group"
     if outcomes.source != "new rows" and isinstance(variable, str) and name in state.data.frame:
         column = state.data.frame[name]  # as it was, whatever the caller has changed since

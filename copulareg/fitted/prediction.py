@@ -11,6 +11,7 @@ from copulareg._keywords import check_choice, is_whole
 from copulareg._typing import Array
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.design.new_rows import NewRows, TrainingRows
+from copulareg.exceptions import DataError
 from copulareg.fitted.components import term_label
 from copulareg.fitted.state import BoostState
 from copulareg.fitted.steps import components_of
@@ -44,6 +45,25 @@ class Query:
         cls.check(state, offset, exposure)
         rows = NewRows(state.design, new, unseen)
         return cls(rows, rows.offset(offset, exposure), has_offset, unseen)
+
+    @classmethod
+    def of_one(
+        cls, state: BoostState, row: Any, offset: Any, exposure: Any, unseen: str
+    ) -> "Query":
+        """Read a new row, or find a training row by its label or position."""
+        if not (is_whole(row) or type(row) is str):
+            return cls.of(state, row, offset, exposure, unseen)
+        whole, index = cls.of(state, None, offset, exposure), state.data.index
+        places = np.flatnonzero(index == row)
+        if is_whole(row) and index.dtype.kind not in "iuf" and -len(index) <= row < len(index):
+            places = np.array([row])
+        if len(places) != 1:
+            raise DataError(
+                f"{len(places) or 'No'} training rows have the label {row!r}. Give the row itself, "
+                "such as data.iloc[[0]]."
+            )
+        rows = NewRows(state.design, state.data.frame.iloc[places], unseen)
+        return cls(rows, whole.offset[places], whole.has_offset, unseen)
 
     @staticmethod
     def check(state: BoostState, offset: Any, exposure: Any) -> None:

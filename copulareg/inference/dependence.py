@@ -135,6 +135,7 @@ def _axes(population: Population, names: list[str], grid: Any) -> list[list[Any]
         if len(names) == 2 and np.ndim(grid):
             raise TypeError("For a pair, grid must be an int or a dict from variable to values.")
         grid = dict.fromkeys(names, grid)
+    grid = {str(name): values for name, values in grid.items()}
     if unknown := [name for name in grid if name not in names]:
         raise DataError(f"grid names {unknown[0]!r}, but the variables are {names}.")
     axes = []

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from copulareg._keywords import check_choice
+from copulareg._keywords import check_choice, check_flag
 from copulareg._progress import progress_bar
 from copulareg._typing import Array, Json
+from copulareg.design.reading.user_table import column_name
 from copulareg.exceptions import DataError
 from copulareg.fitted.state import BoostState
 from copulareg.inference.classes import class_studies
@@ -94,6 +95,8 @@ def average_effects(
     """Answer the question. With `refits`, errors come from their resamples."""
     check_choice("at", question.at, ("overall", "mean", "median"))
     check_choice("method", question.method, ("dydx", "eyex", "dyex", "eydx"))
+    check_flag("debias", debias)
+    question = replace(question, by=column_name(question.by))
     studies = class_studies(state, refits, cross_fitted=debias)
     found = [_of_one(own, question, debias, its_refits, progress) for own, its_refits in studies]
     if not state.classes:

@@ -160,7 +160,9 @@ def find_variables(design: Design, asked: str | Sequence[str]) -> list[str]:
     known = variable_columns(design)
     of_term = {column.term: column.variables for column in design.columns}
     names: list[str] = []
-    for name in [asked] if isinstance(asked, str) else map(str, asked):
+    for name in (
+        [str(asked)] if isinstance(asked, str) or not np.iterable(asked) else map(str, asked)
+    ):
         parts = [name] if name in known or name in of_term else name.split(" * ")
         for part in parts:
             names += [part] if part in known else of_term.get(part, [part])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulareg._keywords import check_flag
 from copulareg._typing import Array
 from copulareg.design.new_rows import TrainingRows
 from copulareg.exceptions import DataError
@@ -84,11 +85,14 @@ class PredictionResults:
         self.predicted = self.predicted_mean = pd.Series(self._mean, self._index, name="mean")
         self.se = self.se_mean = pd.Series(se_mean, self._index, name="mean_se")
 
-    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(self, obs: bool | str = False, alpha: float = 0.05) -> pd.DataFrame:
         """Return intervals at the level ``1 - alpha``, in the columns lower and upper.
 
-        They are for the mean or, with ``obs=True``, for a new observation.
+        They are for the mean or, with ``obs=True``, for a new observation. "endpoint", which
+        statsmodels' GLM takes first, means the same as False: limits are set on the link scale.
         """
+        obs = False if obs == "endpoint" else obs
+        check_flag("obs, the first argument,", obs)
         check_alpha(alpha)
         limits = np.full((len(self._mean), 2), np.nan)
         rows = ~np.isnan(self._mean + self._weights if obs else self._mean)

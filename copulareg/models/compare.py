@@ -1,6 +1,5 @@
 """Boosting fits and statsmodels GLMs side by side, cross-validated on the same folds."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,9 +17,10 @@ from copulareg.boosting.folds import average_by_row, deal_folds
 from copulareg.exceptions import DataError
 from copulareg.fitted.measures import information_criteria, measure
 from copulareg.fitted.state import BoostState
-from copulareg.losses import GlmLoss, Loss
+from copulareg.losses import Loss
 from copulareg.models.boost.results import CopulaBoostResults, state_of
 from copulareg.models.folds import Splits, read_cv
+from copulareg.models.rivals import Rival
 from copulareg.sample import Sample
 
 
@@ -34,6 +34,8 @@ class _Entry:
     eta: Array
     df: float
     hold_out: Callable[[tuple[Array, Array]], Array]
+    llf: float | None = None
+    rival: Rival | None = None
 
 
 @checked_keywords
@@ -50,7 +52,8 @@ def compare(
     Parameters
     ----------
     models : list or dict by name
-        Results of `CopulaBoost`, at least one, and of statsmodels' ``GLM``.
+        Results of `CopulaBoost`, at least one, and of statsmodels' ``GLM``, constrained or not,
+        and ``GLMGam``.
     cv : int, scikit-learn splitter or None, default 5
         Every model is refitted on these folds, a boosting fit with its number of components as it
         stands. None leaves cross-validation out.
@@ -82,6 +85,8 @@ def compare(
     names = list(models) if isinstance(models, Mapping) else _names(entries)
     for name, entry in zip(names, entries, strict=True):
         _check_same_rows(name, entry, ours.sample)
+        if entry.rival is not None and cv is not None:
+            entry.rival.check_can_be_refitted(name)
     if cv is None and groups is not None:
         raise ValueError("groups shapes the folds, so it needs cv.")
     splits = [] if cv is None else _splits(ours, cv, groups, seed)
@@ -102,29 +107,11 @@ def _entry(model: Any) -> _Entry:
             f"compare takes fitted results of CopulaBoost and of statsmodels' GLM, not "
             f"{type(model).__name__}. OLS, Logit and Poisson models can be refitted as a GLM."
         )
-    glm = model.model
-    if glm.exog is None:
-        raise DataError("A GLM has had its data removed, so it cannot be compared. Fit it again.")
-    ones = np.ones(len(glm.endog))
-    offset = sum(np.asarray(part) for part in _offsets(glm)) * ones
-    given = {
-        "freq_weights": glm.freq_weights,
-        "var_weights": glm.var_weights,
-        "trials": glm.n_trials,
-    }
-    weights = {name: np.asarray(values) * ones for name, values in given.items()}
-    x, y = np.asarray(glm.exog, dtype=float), np.asarray(glm.endog, dtype=float)
-    sample = replace(Sample.of(x, y), offset=offset, **weights)
-    loss, params = GlmLoss(glm.family).prepared(sample), np.asarray(model.params)
-    hold_out = partial(_hold_out_glm, loss, sample)
-    return _Entry("GLM", loss, sample, x @ params + offset, model.df_model + 1.0, hold_out)
-
-
-def _offsets(glm: Any) -> list[Any]:
-    """Return the offset and the exposure, which statsmodels keeps as its logarithm."""
-    return [
-        part for name in ("offset", "exposure") if (part := getattr(glm, name, None)) is not None
-    ]
+    rival = Rival.of(model)
+    with np.errstate(all="ignore"):  # under eql=True, a zero makes it infinite
+        llf = float(model.llf) if np.isfinite(model.llf) else None
+    df = model.df_model + 1.0
+    return _Entry("GLM", rival.loss, rival.sample, rival.eta, df, rival.hold_out, llf, rival)
 
 
 def _names(entries: list[_Entry]) -> list[str]:
@@ -167,6 +154,7 @@ def _row(entry: _Entry, splits: Splits, n_jobs: int | None, progress: bool | str
     sample = entry.sample
     measures = measure(entry.loss, sample, entry.eta)
     llf = measures.pop("llf")
+    llf = llf if entry.llf is None else entry.llf  # a GLM's is at its own estimate of the scale
     row: dict[str, Any] = {"family": entry.loss.name, "link": entry.loss.link_name}
     row |= {"nobs": len(sample), "df_model": entry.df - entry.loss.n_constants, "llf": llf}
     row |= information_criteria(llf, entry.df, sample.freq_weights.sum()) | measures
@@ -182,15 +170,3 @@ def _hold_out_boosting(fit: Fit, sample: Sample, split: tuple[Array, Array]) -> 
     train, test = split
     again = refit(fit, sample.take(train), fit.controls.seed)
     return again.ensemble.predict(sample.x[test]) + (fit.loss.origin - again.loss.origin)
-
-
-def _hold_out_glm(loss: Loss, sample: Sample, split: tuple[Array, Array]) -> Array:
-    from statsmodels.genmod.generalized_linear_model import GLM
-    from statsmodels.tools.sm_exceptions import DomainWarning
-
-    train = sample.take(split[0])
-    weights = {"freq_weights": train.freq_weights, "var_weights": train.var_weights * train.trials}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DomainWarning)  # the user's own fit has given it
-        params = GLM(train.y, train.x, loss.family, offset=train.offset, **weights).fit().params
-    return sample.x[split[1]] @ params

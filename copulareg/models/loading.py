@@ -35,7 +35,12 @@ def load(path: FilePath, functions: Mapping[str, Any] | None = None, family: Any
     """
     if functions is not None and not isinstance(functions, Mapping):
         raise TypeError("functions must be a dict by name, such as {'f': f}.")
-    state = read_model(path, functions or {}, family)
+    return _results(
+        read_model(path, functions or {}, family, lambda own: _results(own).summary().as_text())
+    )
+
+
+def _results(state: Any) -> Any:
     if isinstance(state, BoostState):
         return CopulaBoostResults(state)
     return CopulaRegressionResults(state)

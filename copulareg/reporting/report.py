@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copulareg._keywords import check_flag
 from copulareg.fitted import steps
 from copulareg.fitted.measures import measures_of
 from copulareg.fitted.outcomes import lifts
@@ -66,6 +67,7 @@ def write_report(
     variables: Any,
 ) -> Path:
     """Write the page, and return its path. A model without its rows gets what needs none."""
+    check_flag("intervals", intervals)
     target = Path(path).expanduser()
     if not target.parent.is_dir():  # say so before the work, not after
         raise FileNotFoundError(f"There is no folder {str(target.parent)!r} for the report.")

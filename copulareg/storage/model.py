@@ -1,17 +1,19 @@
 """A fitted state of either model class, to a document and back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from copulareg._typing import Json
 from copulareg.boosting.fit import Fit
-from copulareg.boosting.newton.ensemble import NewtonEnsemble
 from copulareg.design import Design
 from copulareg.exceptions import ModelFileError
 from copulareg.fitted.state import BoostState, Coefficients, Provenance, RegressionState
 from copulareg.inference import FINDINGS
 from copulareg.losses import loss_from_dict, loss_to_dict
+from copulareg.storage.consistency import check_consistent
 from copulareg.storage.document import FilePath, read_document, write_document
 from copulareg.storage.migrations import upgraded
 from copulareg.vines.likelihood.regression import VineRegression
@@ -58,14 +60,6 @@ def from_document(model: Json, functions: Mapping[str, Any], family: Any) -> Any
     if model["kind"] != "CopulaBoost":
         raise ValueError(f"the kind of model is {model['kind']!r}")
     fit = Fit.from_dict(model["fit"], loss_from_dict(model["loss"], family))
-    columns = range(len(design.columns))
-    if any(j not in columns for one in fit.ensemble.components for j in one.covariates):
-        raise ValueError("a component uses a column that the design lacks")
-    ensemble = fit.ensemble
-    if isinstance(ensemble, NewtonEnsemble) and (
-        tuple(ensemble.components.margins.n_levels) != design.numbered_variables.n_levels
-    ):
-        raise ValueError("the margins are not those of the design's columns")
     stored = model["findings"]
     findings = {f.key: f.from_dict(stored[f.key]) for f in FINDINGS if f.key in stored}
     linear = Coefficients.from_dict(model["coefficients"]) if model.get("coefficients") else None
@@ -79,15 +73,20 @@ def save(state: S, path: FilePath) -> None:
     write_document(path, to_document(without_rows(state)))
 
 
-def read_model(path: FilePath, functions: Mapping[str, Any], family: Any) -> AnyState:
-    """Return the state in a JSON file of any format."""
+def read_model(
+    path: FilePath, functions: Mapping[str, Any], family: Any, try_out: Callable[[AnyState], Any]
+) -> AnyState:
+    """Return the state in a JSON file of any format; `try_out` must not fail on it."""
     model, version = read_document(path)
     try:
         state = from_document(upgraded(model, version), functions, family)
         state.design.check_allowed()
+        with np.errstate(all="ignore"):
+            check_consistent(state)
+            try_out(state)
     except ModelFileError:
         raise
-    except (AttributeError, LookupError, SyntaxError, TypeError, ValueError) as error:
+    except Exception as error:  # whatever the contents trip, it is they that are at fault
         raise ModelFileError(
             f"{str(path)!r} is damaged: it does not describe a valid model "
             f"({type(error).__name__}: {error})."

@@ -255,7 +255,7 @@ def test_subset_by_mask_column_or_labels(fit_formula, clinic):
         (lambda d: d.head(0), "empty"),
         (lambda d: d.assign(y=3.5), "'y' is constant: it is 3.5"),
         (lambda d: d.assign(y="no"), "'y' is constant: it is 'no'"),
-        (lambda d: d.assign(y=d["site"]), "'y' has 3 levels"),
+        (lambda d: d.assign(y=d.index), "'y' has 150 (levels|different values)"),
         (lambda d: d.assign(age=np.nan), "No rows are left.*'age'"),
         (lambda d: changed(d, "y", 0, np.inf), "'y' holds an infinite"),
         (lambda d: d.rename(columns={"dose": "age"}), "2 columns named 'age'"),

@@ -166,3 +166,13 @@ def test_a_pickle_from_a_later_release_is_refused(clinic):
     pickled["contents"]["format_version"] += 1
     with pytest.raises(ModelFileError, match="Upgrade copulareg"):
         CopulaBoostResults.__new__(CopulaBoostResults).__setstate__(pickled)
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("name", ["multinomial", "ordinal", "cox", "estimated", "compact_classes"])
+def test_results_of_other_responses_open_with_their_rows(version, name):
+    kept = Kept(version)
+    results = kept.open(name)
+    kept.check(name, results.predict(kept.new))
+    assert len(results.resid_response) == results.nobs
+    assert results.llf > results.llnull

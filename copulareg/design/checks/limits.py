@@ -3,7 +3,7 @@
 from copulareg.exceptions import DataError
 
 MAX_LEVELS = 50_000
-MAX_STEPS = 1_000  # of a discrete margin, an ordered factor or a contrast
+MAX_STEPS = 1_000  # of a discrete margin, an ordered factor, a contrast or a spline
 MAX_CLASSES = 100
 MAX_COLUMNS = 10_000
 MAX_COEFFICIENTS = 500  # of linear terms

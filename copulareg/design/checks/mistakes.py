@@ -1,15 +1,16 @@
 """Checks for the mistakes that real tables hold, made once, on the training rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from copulareg._typing import Array
 from copulareg.design.checks.limits import MIN_CONTINUOUS_VALUES
 from copulareg.design.formula.syntax import quoted
+from copulareg.design.reading.user_table import UserTable
 from copulareg.design.reading.values import Level, listing
-from copulareg.exceptions import DataError, LevelWarning, OutlierWarning, warn
+from copulareg.exceptions import DataError, IdentifierWarning, LevelWarning, OutlierWarning, warn
 
 _DIGITS = r"\(?[-+−]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?"
 _NUMBER = re.compile(_DIGITS + r"[%‰$€£¥)]?")
@@ -30,6 +31,8 @@ _BLANKS = {
     "unknown",
 }
 _DATE = re.compile(r"\d{4}-\d\d(-\d\d)?([T ].*)?|\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\3\d{1,4}( .*)?")
+_INDEX_NAME = re.compile(r"unnamed: \d+|index|level_0|row\.?names|id|\.\.\.1|", re.IGNORECASE)
+_FEWEST_NUMBERED = 20
 _MANY_LEVELS = 100
 _OUTLYING_SPREADS = 1e4
 
@@ -51,13 +54,24 @@ def _misread(name: str, levels: Sequence[Level]) -> str:
         )
     # A handful such as "1st" and "2nd" are labels; dozens such as "12kg" are measurements.
     number = _NUMBER if n_meant < MIN_CONTINUOUS_VALUES else _NUMBER_WITH_UNIT
-    if 2 * sum(bool(number.fullmatch(level.strip())) for level in text) <= n_meant:
+    n_numbers = sum(type(level) in (int, float) for level in levels)
+    if (
+        not text
+        or 2 * (n_numbers + sum(bool(number.fullmatch(t.strip())) for t in text)) <= n_meant
+    ):
         return ""
-    example = next((level for level in text if not _is_float(level)), text[0])
+    # The cell to show is the one that is least like a number, such as a row of units.
+    example = min(text, key=lambda t: (_is_float(t), bool(_NUMBER_WITH_UNIT.fullmatch(t.strip()))))
+    if n_numbers:
+        return (
+            f"Column {name!r} holds numbers beside text such as {example!r}, so each number would "
+            "be a level. Replace the text by a number or NaN and convert it with "
+            "pandas.to_numeric; read a Stata or SPSS file with convert_categoricals=False."
+        )
     return (
         f"Column {name!r} holds numbers read as text, such as {example!r}. Remove units and "
-        "convert it with pandas.to_numeric, or read the file with decimal=, thousands= or "
-        "na_values=."
+        "convert it with pandas.to_numeric, or read the file with decimal=, thousands=, "
+        "na_values= or, for a row of units, skiprows=."
     )
 
 
@@ -85,6 +99,30 @@ def check_is_factor(name: str, counts: dict[Level, int], declared: bool) -> None
         )
     if problem and len(levels) >= MIN_CONTINUOUS_VALUES:
         warn(problem, LevelWarning)
+
+
+def warn_of_value_labels(name: str, levels: Sequence[Level]) -> None:
+    """Warn of an ordered categorical that is a number with a few of its values labelled."""
+    n_numbers = sum(type(level) in (int, float) for level in levels)
+    if n_numbers >= MIN_CONTINUOUS_VALUES and (problem := _misread(name, levels)):
+        warn(problem, LevelWarning)
+
+
+def warn_of_row_numbers(table: UserTable, names: Iterable[str]) -> None:
+    """Warn of columns that were taken without being named, and seem only to number the rows."""
+    for name in names:
+        is_index = _INDEX_NAME.fullmatch(name)
+        column = table.frame[name]
+        if column.ndim > 1 or column.dtype.kind not in "iu" or len(column) < _FEWEST_NUMBERED:
+            continue
+        counts_up = not column.hasnans and int(column.max()) - int(column.min()) == len(column) - 1
+        if (is_index or (counts_up and column.min() in (0, 1))) and column.is_unique:
+            warn(
+                f"Column {name!r} looks like row numbers, and is taken as a covariate: in a sorted "
+                f"file it would seem to predict well. Leave it out ('y ~ . - {quoted(name)}', or "
+                "read_csv with index_col=0), or name it in the formula if it is meant.",
+                IdentifierWarning,
+            )
 
 
 def warn_of_many_indicators(name: str, levels: Sequence[Level]) -> None:

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from copulareg._keywords import is_whole
 from copulareg._typing import Array, Json
 from copulareg.design.checks import mistakes
 from copulareg.design.checks.limits import MAX_LEVELS, MAX_MAGNITUDE, MAX_STEPS, check_levels
-from copulareg.design.formula.expression import UNSEEN_ADVICE, Expression
+from copulareg.design.formula.expression import Expression
+from copulareg.design.formula.inputs import UNSEEN_ADVICE
 from copulareg.design.formula.resolve import Lookup, Resolver
 from copulareg.design.reading.user_table import UserTable
 from copulareg.design.reading.values import (
@@ -104,6 +106,12 @@ class Factor:
         first = 1 if alone and self.n_outcomes == 2 else 0
         return {part: name for part, name in self.indicators().items() if part >= first}
 
+    def every_part(self) -> dict[int, str]:
+        """Return parts that span a constant too; for a contrast, indicators numbered after it."""
+        if self.suffixes is None:
+            return self.parts(alone=False)
+        return {len(self.suffixes) + code: name for code, name in self.indicators().items()}
+
     def indicators(self) -> dict[int, str]:
         """Return the number and name of each level's indicator."""
         return {part: f"{self.name}[{level}]" for part, level in enumerate(self.levels or ())}
@@ -137,6 +145,8 @@ class Factor:
         if self.levels is None:
             return values[:, part]
         if self.contrast is not None:
+            if part >= len(self.contrast[0]):
+                return values == part - len(self.contrast[0])
             return np.array([*(row[part] for row in self.contrast), 0.0])[values]
         if part == CODE:
             return np.where(values == UNSEEN, AVERAGE, values % (len(self.levels) + 1))
@@ -205,7 +215,7 @@ class FactorRequest:
 
     def learn(self, table: UserTable, weights: Array) -> Factor:
         """Return the factor with its levels, transforms and fill-in values."""
-        expression = self.expression.learn(table)
+        expression = self.expression.learn(table, self.categorical)
         values = expression.evaluate(table)
         if self.categorical or isinstance(values, pd.Categorical):
             labels = as_categorical(values, expression.name)
@@ -221,8 +231,12 @@ class FactorRequest:
         counts = {level: count for level, count in declared.items() if count}
         levels = list(declared if ordered else counts)
         if not self.categorical and not ordered:
+            if len(counts) > len(table) / 2:  # as from arithmetic on text
+                expression.check_inputs_are_not_misread(table)
             is_declared = not expression.is_column or is_declared_factor(table.frame[name])
             mistakes.check_is_factor(name, counts, is_declared)
+        elif not self.categorical:
+            mistakes.warn_of_value_labels(name, list(counts))
         if self.levels is not None:
             levels = list(dict.fromkeys(map(as_level, self.levels)))
         most = MAX_STEPS if ordered or self.contrast is not None else MAX_LEVELS
@@ -241,17 +255,24 @@ class FactorRequest:
         factor = Factor(self.name, expression, [fill], levels, ordered, shares=shares)
         if self.contrast is None:
             return factor
-        coded = self._code(levels)
+        coded = self._code(levels, list(declared) if self.levels is None else levels)
         return replace(factor, contrast=coded.matrix.tolist(), suffixes=coded.column_suffixes)
 
-    def _code(self, levels: list[Level]) -> patsy.ContrastMatrix:
+    def _code(self, levels: list[Level], declared: list[Level]) -> patsy.ContrastMatrix:
+        """Code the levels that occur. Positions and rows are among the `declared`, as in patsy."""
         try:
             coded = self.contrast() if callable(self.contrast) else self.contrast
+            if type(coded) in (patsy.Treatment, patsy.Sum):
+                named = coded.omit if type(coded) is patsy.Sum else coded.reference
+                coded = coded if named is None else type(coded)(_reference(named, levels, declared))
             if hasattr(coded, "code_without_intercept"):
                 coded = coded.code_without_intercept(levels)
             if not isinstance(coded, patsy.ContrastMatrix):
                 matrix = np.asarray(coded, dtype=float)
                 coded = patsy.ContrastMatrix(matrix, [f"[custom{j}]" for j in range(len(matrix.T))])
+            if len(coded.matrix) == len(declared):
+                rows = [declared.index(level) for level in levels]
+                coded = patsy.ContrastMatrix(coded.matrix[rows], coded.column_suffixes)
             if len(coded.matrix) != len(levels) or not np.isfinite(coded.matrix).all():
                 raise ValueError("it needs one row of finite numbers for each level")
         except (patsy.PatsyError, TypeError, ValueError) as error:
@@ -259,6 +280,15 @@ class FactorRequest:
                 f"The contrast in {self.name!r} does not fit the levels {levels}: {error}"
             ) from error
         return coded
+
+
+def _reference(given: Any, levels: list[Level], declared: list[Level]) -> Any:
+    """Return the level that a contrast names, by itself or by its position."""
+    if given not in declared and is_whole(given) and -len(declared) <= given < len(declared):
+        given = declared[given]
+    if given in declared and given not in levels:
+        raise ValueError(f"its reference, {given!r}, is in no row. Name a level that is")
+    return given
 
 
 def _matrix(values: Values, name: str) -> Array:

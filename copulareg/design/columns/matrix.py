@@ -16,7 +16,13 @@ from copulareg.design.checks.limits import MIN_CONTINUOUS_VALUES, check_levels, 
 from copulareg.design.columns.factor import CODE, Factor, Reading
 from copulareg.design.design import Column, Variable
 from copulareg.design.reading.user_table import UserTable
-from copulareg.design.reading.values import as_level, check_finite, count_levels, listing
+from copulareg.design.reading.values import (
+    as_level,
+    check_finite,
+    count_levels,
+    listing,
+    tidy_levels,
+)
 from copulareg.exceptions import DataError, RedundantColumnWarning, warn
 
 
@@ -26,7 +32,7 @@ class Overrides:
     def __init__(self, discrete: str | Iterable[str], continuous: str | Iterable[str]) -> None:
         self._choices: dict[str, str] = {}
         for choice, names in (("discrete", discrete), ("continuous", continuous)):
-            for name in [names] if isinstance(names, str) else () if names is None else names:
+            for name in [names] if np.isscalar(names) else () if names is None else names:
                 if self._choices.setdefault(str(name), choice) != choice:
                     raise ValueError(f"{name!r} is in both discrete= and continuous=.")
         self._offered: set[str] = set()
@@ -62,8 +68,9 @@ def build_matrix(
     overrides: Overrides,
 ) -> tuple[Array, list[Column]]:
     """Return the training matrix and its columns; `incomplete` variables have missing values."""
+    present = set(map(frozenset, terms))
     widths = {
-        term_name(factors, term): math.prod(len(factors[i].parts(len(term) == 1)) for i in term)
+        term_name(factors, term): math.prod(map(len, _parts(factors, term, present)))
         + any(incomplete.intersection(factors[i].expression.required) for i in term)
         for term in terms
     }
@@ -72,7 +79,7 @@ def build_matrix(
     for term in terms:
         readings = [factors[number].read(table) for number in term]
         n_before = len(matrix.columns)
-        for column in _candidates(factors, term, readings):
+        for column in _candidates(factors, term, _parts(factors, term, present), readings):
             choice = _choice(column, factors, overrides)
             matrix.add(column, column.values(factors, readings), choice)
         if len(matrix.columns) == n_before:
@@ -82,12 +89,32 @@ def build_matrix(
     return matrix.x[:, : len(matrix.columns)], matrix.columns
 
 
+def _parts(
+    factors: list[Factor], term: tuple[int, ...], present: set[frozenset[int]]
+) -> list[dict[int, str]]:
+    """Return the parts of each of a term's factors.
+
+    A contrast leaves out one level's worth, which only the term without that factor puts back.
+    """
+    if len(term) == 1:
+        return [factors[term[0]].parts(alone=True)]
+    return [
+        factors[i].parts(alone=False)
+        if frozenset(term) - {i} in present
+        else factors[i].every_part()
+        for i in term
+    ]
+
+
 def _candidates(
-    factors: list[Factor], term: tuple[int, ...], readings: list[Reading]
+    factors: list[Factor],
+    term: tuple[int, ...],
+    by_factor: list[dict[int, str]],
+    readings: list[Reading],
 ) -> Iterator[Column]:
     name = term_name(factors, term)
     variables = tuple(dict.fromkeys(v for i in term for v in factors[i].expression.variables))
-    for combination in product(*(factors[i].parts(len(term) == 1).items() for i in term)):
+    for combination in product(*(own.items() for own in by_factor)):
         parts, names = zip(*combination, strict=True)
         yield Column(":".join(names), name, variables, term, parts)
         if parts == (CODE,):  # gaps are one of its levels
@@ -216,6 +243,8 @@ def _describe(table: UserTable, name: str, categorical: bool, choice: str | None
         return Variable("ordinal" if values.ordered else "factor", seen, False)
     few = len(mistakes.some_distinct(values)) < MIN_CONTINUOUS_VALUES
     if categorical or choice == "discrete" or (few and choice is None):
-        levels = tuple(map(as_level, np.unique(values[~np.isnan(values)])))
-        return Variable("factor" if categorical else "ordinal", levels, True)
+        levels = list(map(as_level, np.unique(values[~np.isnan(values)])))
+        if categorical:
+            return Variable("factor", tuple(tidy_levels(levels)), True)
+        return Variable("ordinal", tuple(levels), True)
     return Variable("continuous", None, True)

@@ -12,24 +12,20 @@ import pandas as pd
 from copulareg._typing import Array, Json
 from copulareg.design.checks.mistakes import check_not_numbers_as_text
 from copulareg.design.formula import vocabulary
+from copulareg.design.formula.inputs import input_type, settled, typed
 from copulareg.design.formula.resolve import Lookup, Resolver
 from copulareg.design.formula.syntax import quoted, quoted_column
 from copulareg.design.reading.user_table import UserTable
 from copulareg.design.reading.values import (
     Values,
     as_numbers,
-    check_finite,
     count_levels,
     is_missing,
-    level_codes,
     plain,
 )
 from copulareg.exceptions import DataError, FormulaError, ModelFileError
 
-UNSEEN_ADVICE = (
-    'Recode it, or predict with unseen="missing" to treat it as a missing value. A boosting model '
-    'also takes unseen="average", unless the column is inside an expression.'
-)
+_PROBED_VARIABLES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +42,7 @@ class Expression:
     states : list of dict
         What each of its stateful transforms has learnt.
     inputs : dict
-        Each variable's type in training: "number", "boolean", "text", "date", or the list of
-        levels of an ordered categorical.
+        Each variable's type in training, as `inputs.py` names it.
     """
 
     code: str
@@ -88,27 +83,55 @@ class Expression:
         """The name to show."""
         return self.variables[0] if self.is_column else self.code
 
+    @cached_property
+    def _words(self) -> set[str]:
+        return set(re.findall(r"\w+", self.code))
+
+    @cached_property
+    def _is_smooth(self) -> bool:
+        return vocabulary.is_smooth(self._resolved[1], self.bindings)
+
     @property
     def required(self) -> tuple[str, ...]:
         """The variables whose being missing makes the value missing."""
-        if self.is_column or vocabulary.MISSING_AWARE.isdisjoint(re.findall(r"\w+", self.code)):
+        if self.is_column or vocabulary.MISSING_AWARE.isdisjoint(self._words):
             return self.variables
         return ()
 
-    def learn(self, table: UserTable) -> "Expression":
-        """Return this expression with its transforms fitted to the training rows."""
+    def learn(self, table: UserTable, gives_levels: bool = False) -> "Expression":
+        """Return this expression with its types and transforms taken from the training rows."""
         if self.is_column:
             return self
-        inputs = {name: _input_type(table[name]) for name in self.variables}
+        inputs = {name: input_type(table, name, self._words) for name in self.variables}
+        if self._is_smooth and not gives_levels:
+            inputs = {v: "number" if t in ("integer", "float32") else t for v, t in inputs.items()}
         learnt = replace(self, states=[], inputs=inputs)
+        if "integer" in inputs.values():
+            learnt = learnt._with_floats_if_they_serve(table)
         learnt._check_row_wise(table, learnt.evaluate(table))
         return learnt
+
+    def _with_floats_if_they_serve(self, table: UserTable) -> "Expression":
+        """Floats never overflow, and have slopes."""
+        whole = [name for name, kind in self.inputs.items() if kind == "integer"]
+        floating = replace(self, states=[], inputs=self.inputs | dict.fromkeys(whole, "number"))
+        if (values := floating._tried(table)) is None:
+            return self
+        if (exact := self._tried(table)) is None:
+            return floating
+        is_long = any((np.abs(as_numbers(table[name], name)) > 2**53).any() for name in whole)
+        if not is_long and "str" not in self._words and not self.own_objects():
+            return floating
+        return floating if "str" not in self._words and _same(values, exact) else self
 
     def evaluate(self, table: UserTable, unseen: str = "raise") -> Values:
         """Return the value in each row; several columns give a matrix."""
         if self.is_column:
             return table[self.variables[0]]
-        columns = {name: self._input(table, name, unseen) for name in self.variables}
+        columns = {
+            name: typed(table, name, self.inputs[name], unseen, self._is_smooth)
+            for name in self.variables
+        }
         present = np.ones(len(table), dtype=bool)
         for name in self.required:
             present &= columns[name].notna().to_numpy()
@@ -125,42 +148,25 @@ class Expression:
         source = np.where(present, np.cumsum(present) - 1, -1)
         return pd.api.extensions.take(values, source, allow_fill=True)
 
-    def _input(self, table: UserTable, name: str, unseen: str) -> pd.Series:
-        values, kind = table[name], self.inputs[name]
-        if unseen == "average":  # code has no average input
-            unseen = "raise"
-        if kind == "number":
-            numbers = as_numbers(values, name)
-            check_finite(numbers, name)
-            return pd.Series(numbers, copy=True)
-        if isinstance(kind, list):
-            codes = level_codes(values, kind, name, unseen, UNSEEN_ADVICE)
-            return pd.Series(pd.Categorical.from_codes(codes, kind, ordered=True))
-        if kind == "boolean":
-            codes = level_codes(values, [False, True], name, unseen, UNSEEN_ADVICE)
-            return pd.Series(np.array([False, True, None], dtype=object)[codes])
-        if isinstance(values, np.ndarray) and not np.isnan(values).all():
-            raise DataError(f"Column {name!r} held {kind} values in training, but holds numbers.")
-        if isinstance(values, pd.Series):
-            return values.reset_index(drop=True)
-        return pd.Series(np.asarray(values, dtype=object), dtype=object)
-
     def _run(self, columns: dict[str, pd.Series], table: UserTable) -> Any:
         resolver, tree = self._resolved
         scope = {"__builtins__": {}, **resolver.namespace}
         for name, placeholder in resolver.columns.items():
-            is_boolean = self.inputs[name] == "boolean"
-            scope[placeholder] = columns[name].infer_objects() if is_boolean else columns[name]
+            scope[placeholder] = settled(columns[name], self.inputs[name])
         try:
             with np.errstate(all="ignore"):
                 return eval(compile(tree, "<formula>", "eval"), scope)
         except Exception as error:
-            for name in self.variables:  # the commonest cause, with a better message
-                if self.inputs[name] == "text" and isinstance(table[name], pd.Categorical):
-                    check_not_numbers_as_text(name, list(count_levels(table[name])))
+            self.check_inputs_are_not_misread(table)  # the commonest cause, with a better message
             raise FormulaError(
                 f"The formula's {self.code!r} failed with {type(error).__name__}: {error}"
             ) from error
+
+    def check_inputs_are_not_misread(self, table: UserTable) -> None:
+        """Refuse a variable that is numbers read as text."""
+        for name, kind in self.inputs.items():
+            if kind in ("text", "mixed") and isinstance(table[name], pd.Categorical):
+                check_not_numbers_as_text(name, list(count_levels(table[name])))
 
     @cached_property
     def _resolved(self) -> tuple[Resolver, ast.Expression]:
@@ -195,19 +201,34 @@ class Expression:
 
     def _check_row_wise(self, table: UserTable, values: Values) -> None:
         """Refuse code such as ``x - x.mean()``, which new rows would silently redefine."""
-        first = pd.Series(table[self.variables[0]]).iloc[:1000].reset_index(drop=True)
-        rows = first.dropna().sort_values().index.to_numpy()
-        for probe in (rows[:1], rows[-1:], rows[-50:]):
-            try:
-                same = _same(self.evaluate(table.take(probe)), values.take(probe, axis=0))
-            except (DataError, FormulaError):
-                same = False
+        for name in self.variables[:_PROBED_VARIABLES]:
+            order = _sorted_rows(table[name])
+            low, high = np.array_split(order, 2)
+            # A gap sorts last, so it is tried alone and among the higher values.
+            probes = (rows for rows in (order[:1], order[-1:], low, high) if len(rows))
+            same = all(_same(self._tried(table.take(p)), values.take(p, axis=0)) for p in probes)
+            if same and not self.required and len(high):  # new rows may have gaps, if these do not
+                same = _same(*(self._with_a_gap(table, name, order[0], p) for p in (low, high)))
             if not same:
                 raise FormulaError(
                     f"The value of {self.code!r} in one row depends on the other rows, so "
                     "predictions would too. Use center() or standardize(), write the constants "
                     "out, or compute it as a column of the data."
                 )
+
+    def _tried(self, table: UserTable) -> Values | None:
+        try:
+            return self.evaluate(table)
+        except (DataError, FormulaError):
+            return None
+
+    def _with_a_gap(self, table: UserTable, name: str, row: int, others: Array) -> Values:
+        """Return the value of a row that lacks one variable, after some others; NaN for none."""
+        rows = table.take(np.append(others[-100:], row))
+        frame = pd.DataFrame({v: rows.raw(v).reset_index(drop=True) for v in self.variables})
+        frame[name] = frame[name].iloc[:-1].reindex(frame.index)
+        values = self._tried(UserTable(frame))
+        return np.full(1, np.nan) if values is None else values.take([len(frame) - 1], axis=0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # patsy's transforms cannot be pickled, so the allowed functions travel by name.
@@ -266,18 +287,17 @@ def _decode_bindings(stored: Json, functions: dict[str, Any]) -> dict[str, Any]:
     return {name: vocabulary.decode_binding(name, stored[name], functions) for name in stored}
 
 
-def _input_type(values: Values) -> Any:
-    if not isinstance(values, pd.Categorical):
-        return "number" if isinstance(values, np.ndarray) else "date"
-    levels = list(count_levels(values))
-    if values.ordered:
-        return levels
-    if any(isinstance(level, str) for level in levels):
-        return "text"
-    return "boolean" if all(isinstance(level, bool) for level in levels) else "number"
+def _sorted_rows(values: Values) -> Array:
+    if isinstance(values, pd.Series):
+        values = pd.Categorical(values)
+    if isinstance(values, pd.Categorical):
+        values = np.where(values.codes < 0, np.nan, values.codes)
+    return np.argsort(values, kind="stable")
 
 
-def _same(first: Values, second: Values) -> bool:
+def _same(first: Values | None, second: Values) -> bool:
+    if first is None:
+        return False
     present = ~is_missing(second)
     if not present.any():
         return bool(is_missing(first).all())

@@ -52,10 +52,15 @@ class Formula:
                 f"A formula is a response, one '~' and the covariates, as in 'y ~ x1 + x2'; "
                 f"got {text[:200]!r}."
             )
+        for token in tokens:  # before '(0 + x | g)' is blamed for its zero
+            if bar := re.fullmatch(r"[\w. ]*\|\|?(.*)", token):
+                raise _random_effect_error(token, bar[1].strip(), columns)
         tilde = tokens.index("~")
         self._left, self._right = tokens[:tilde], tokens[tilde + 1 :]
         self.removed: list[str] = []
         """The factors after a minus sign, so that a misspelt one can be refused."""
+        self.written: set[str] = set()
+        """The factors that are spelt out, and not only covered by a dot."""
 
     def response(self) -> list[str]:
         """Return the code of the response, or of the successes and the failures."""
@@ -149,7 +154,10 @@ class Formula:
             raise _intercept_error()
         if token == ".":
             return self._dot
-        return _terms([() if token == "1" else (self._factor(token),)])
+        if token == "1":
+            return _terms([()])
+        self.written.add(code := self._factor(token))
+        return _terms([(code,)])
 
     def _factor(self, code: str) -> str:
         """Return one spelling for the ways of writing a factor."""
@@ -177,8 +185,10 @@ class Formula:
 def quoted_column(node: ast.AST) -> str | None:
     """Return the name in ``Q("name")``, or None for any other node."""
     match node:
-        case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))], keywords=[]):
-            return name
+        case ast.Call(
+            func=ast.Name(id="Q"), args=[ast.Constant(value=str() | int() as name)], keywords=[]
+        ):
+            return str(name)
     return None
 
 
@@ -230,6 +240,14 @@ def _check_count(n_terms: int) -> None:
             f"The formula has more than {MAX_COLUMNS:,} terms, which is the limit. Interactions "
             "need not be listed: the model finds them."
         )
+
+
+def _random_effect_error(code: str, group: str, columns: Collection[str]) -> FormulaError:
+    return FormulaError(
+        f"'|' is not a formula operator, in {code!r}. For a random effect, write C({group}): a "
+        "factor's levels are shrunk already, and the fit finds slopes that vary by level. A "
+        f"logical 'or' goes inside I().{quoting_hint(code, columns)}"
+    )
 
 
 def _intercept_error() -> FormulaError:

@@ -4,6 +4,7 @@ Each has a `learn` that turns the training call into keyword arguments, and an `
 nothing but those and the new values.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ import numpy as np
 import patsy
 
 from copulareg._typing import Array, Json
+from copulareg.design.checks.limits import MAX_STEPS, check_size
+
+_HIGHEST_DEGREE = 100
 
 
 class Transform(NamedTuple):
@@ -45,10 +49,13 @@ def _bounds(x: Array, lower: float | None, upper: float | None) -> Json:
 
 
 def _inner_knots(x: Array, count: int | None, knots: Any) -> list[float]:
+    if (size := (count or 0) if knots is None else len(knots)) > MAX_STEPS:
+        raise ValueError(f"it has {size:,} knots, and the limit is {MAX_STEPS:,}. Lower df")
     if knots is not None:
         if count not in (None, len(knots)):
             raise ValueError(f"df implies {count} knots, but {len(knots)} were given")
         return [float(knot) for knot in knots]
+    check_size(len(x), {"the spline": size})
     if count is None or count < 0:
         raise ValueError("a spline needs knots, or a large enough df")
     return np.quantile(x, np.linspace(0, 1, count + 2)[1:-1]).tolist()
@@ -64,6 +71,8 @@ def _learn_bs(
     upper_bound: float | None = None,
 ) -> Json:
     x = np.asarray(x, dtype=float)
+    if degree > _HIGHEST_DEGREE:
+        raise ValueError(f"its degree is {degree}, and the limit is {_HIGHEST_DEGREE}")
     count = None if df is None else df - degree - include_intercept
     return {
         "knots": _inner_knots(x, count, knots),
@@ -109,6 +118,10 @@ def _cubic_spline(basis: Callable[..., Array], cyclic: bool) -> Transform:
 
 
 def _learn_te(*bases: Any, constraints: Any = None) -> Json:
+    check_size(
+        len(bases[0]),
+        {"te": math.prod(np.shape(one)[1] if np.ndim(one) > 1 else 1 for one in bases)},
+    )
     return {"constraints": _constraints(constraints, lambda: patsy.te(*bases))}
 
 

@@ -78,6 +78,24 @@ def check_allowed(tree: ast.AST, code: str) -> None:
         )
 
 
+_SMOOTH_SYNTAX = (
+    *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call, ast.keyword, ast.List),
+    *(ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub),
+)
+_SMOOTH = [
+    *_named("", patsy.builtins, " ".join(["I", *TRANSFORMS])).values(),
+    *_named("", np, "abs cos exp expm1 log log10 log1p log2 power sin sqrt square tanh").values(),
+]
+
+
+def is_smooth(tree: ast.AST, bindings: dict[str, Any]) -> bool:
+    """Tell whether code is arithmetic, to which the type of a number means only its precision."""
+    functions = filter(callable, bindings.values())
+    return all(isinstance(node, _SMOOTH_SYNTAX) for node in ast.walk(tree)) and all(
+        any(function is smooth for smooth in _SMOOTH) for function in functions
+    )
+
+
 def encode_binding(value: Any) -> Json:
     """Describe an object that a formula takes from its surroundings."""
     for name, function in FUNCTIONS.items():

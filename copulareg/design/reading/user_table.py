@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copulareg._keywords import did_you_mean
+from copulareg._keywords import did_you_mean, is_whole
 from copulareg._typing import Array
 from copulareg.design.reading.values import Values, as_numbers, check_finite, listing, plain
 from copulareg.exceptions import DataError
@@ -95,6 +95,7 @@ class UserTable:
 
     def aligned(self, given: Any, argument: str) -> pd.Series:
         """Return a column name, Series or array as a Series with one entry for each row."""
+        given = column_name(given)
         if isinstance(given, str):
             if given not in self.names:
                 raise DataError(f"{argument}={given!r}: {self.describe_unknown(given)}")
@@ -118,6 +119,11 @@ class UserTable:
             numbers = np.array(as_numbers(plain(self.aligned(given, argument), name), name))
         check_finite(numbers, given if isinstance(given, str) else argument)
         return numbers
+
+
+def column_name(given: Any) -> Any:
+    """Return an integer, which can only name a column, as a table names it."""
+    return str(given) if is_whole(given) else given
 
 
 def _by_label(series: pd.Series, index: pd.Index, argument: str) -> pd.Series:

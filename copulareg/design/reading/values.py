@@ -1,10 +1,12 @@
 """One column's values in a plain form, whatever dtype they came in.
 
-Numbers become float64 with NaN for missing; text, booleans and categoricals become a
-``pandas.Categorical``; dates stay a Series, which only an expression can make use of.
+Numbers become float64 with NaN for missing; text, booleans, categoricals and a mix of numbers and
+text become a ``pandas.Categorical``; dates stay a Series, which only an expression can make use of.
 """
 
 from collections.abc import Sequence
+from datetime import time, timedelta
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,8 +23,9 @@ UNSEEN = -2
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
+_REALS = (int, float, np.integer, np.floating, np.bool_, Decimal)
 # A row taken out of a frame holds the categories of pandas.cut as bare intervals.
-_LABELS = (str, int, float, np.integer, np.floating, np.bool_, pd.Interval)
+_LABELS = (str, *_REALS, pd.Interval)
 
 
 def plain(column: pd.Series, name: str) -> Values:
@@ -78,6 +81,15 @@ def _objects(column: pd.Series, name: str) -> Values:
     content = pd.api.types.infer_dtype(present)
     if content in _DATES:
         return column
+    if content.startswith("mixed") and all(isinstance(value, _REALS) for value in present):
+        has_flags = any(isinstance(value, bool | np.bool_) for value in present)
+        content = (
+            "boolean"
+            if has_flags and set(present) <= {0, 1}
+            else "mixed"
+            if has_flags
+            else "floating"
+        )
     if content in _NUMBERS or content == "boolean":
         numbers = np.full(len(column), np.nan)
         numbers[~missing] = present.astype(float)
@@ -89,8 +101,28 @@ def _objects(column: pd.Series, name: str) -> Values:
                     f"Column {name!r} holds {type(value).__name__} values such as {value!r}. "
                     "Convert it to real numbers or text, or leave it out."
                 )
-        objects = np.where(missing, np.array(None), objects.astype(str).astype(object))
+        return _mixed(objects)
     return _text(pd.Series(objects, dtype=object))
+
+
+def _mixed(objects: Array) -> pd.Categorical:
+    """Keep numbers as numbers, so that a level does not depend on what the other rows hold."""
+    codes, found = pd.factorize(objects)
+    labels = [as_level(float(one) if isinstance(one, Decimal) else one) for one in found]
+    by_text = {str(one): one for one in sorted(labels, key=lambda one: not isinstance(one, str))}
+    places = positions_of(sorted(by_text))
+    codes = np.array([*(places[str(one)] for one in labels), -1])[codes]
+    return pd.Categorical.from_codes(
+        codes, pd.Index([by_text[text] for text in sorted(by_text)], object)
+    )
+
+
+def as_dates(column: pd.Series) -> pd.Series:
+    """Return Python's dates or durations in pandas' own dtype."""
+    content = pd.api.types.infer_dtype(column) if column.dtype == object else ""
+    if content.startswith("timedelta"):
+        return pd.to_timedelta(column)
+    return pd.to_datetime(column) if content.startswith("date") else column
 
 
 def is_missing(values: Values) -> Array:
@@ -125,7 +157,14 @@ def as_categorical(values: Values, name: str) -> pd.Categorical:
 def count_levels(values: pd.Categorical) -> dict[Level, int]:
     """Return the number of rows at each declared level, in order."""
     counts = np.bincount(values.codes.astype(np.intp) + 1, minlength=len(values.categories) + 1)
-    return dict(zip(map(as_level, values.categories.tolist()), counts[1:].tolist(), strict=True))
+    levels = list(map(as_level, values.categories.tolist()))
+    return dict(zip(tidy_levels(levels), counts[1:].tolist(), strict=True))
+
+
+def tidy_levels(levels: list[Level]) -> list[Level]:
+    """Return the levels `tidied`, unless two would then be one."""
+    tidy = list(map(tidied, levels))
+    return tidy if len(set(tidy)) == len(levels) else levels
 
 
 def positions_of(levels: Sequence[Level]) -> dict[Level, int]:
@@ -151,7 +190,11 @@ def level_codes(
         categories = categories.take(places)
         places = np.where(places < 0, -1, np.arange(len(places)))
     found = [as_level(category) for category in categories.tolist()]
-    codes = np.array([position.get(level, UNSEEN) for level in found] + [-1])[places]
+    numbered = [position.get(level, UNSEEN) for level in found]
+    if UNSEEN in numbered:
+        others = {_spelling(level): code for level, code in position.items()}
+        numbered = [position.get(x, others.get(_spelling(x), UNSEEN)) for x in found]
+    codes = np.array([*numbered, -1])[places]
     unknown = codes == UNSEEN
     if unseen == "missing":
         codes[unknown] = -1
@@ -163,6 +206,19 @@ def level_codes(
     return codes
 
 
+def tidied(level: Level) -> Level:
+    """Return 0.3 for the 0.30000001192 that it becomes in single precision."""
+    is_single = (
+        isinstance(level, float) and abs(level) < 2**24 and float(np.float32(level)) == level
+    )
+    return float(str(np.float32(level))) if is_single else level
+
+
+def _spelling(level: Level) -> str:
+    """Return what a level has in common with itself as text, or in the other precision."""
+    return str(tidied(level))
+
+
 def as_numbers(values: Values, name: str) -> Array:
     """Return values that have to be numbers, with booleans as 0 and 1."""
     if isinstance(values, np.ndarray):
@@ -171,7 +227,7 @@ def as_numbers(values: Values, name: str) -> Array:
         return np.full(len(values), np.nan)
     if isinstance(values, pd.Series):
         raise date_error(values, name)
-    levels = list(count_levels(values))
+    levels = list(map(as_level, values.categories.tolist()))
     text = [level for level in levels if isinstance(level, str)]
     if text:
         unreadable = pd.to_numeric(pd.Series(text), errors="coerce").isna().to_numpy()
@@ -198,9 +254,16 @@ def date_error(values: pd.Series, name: str) -> DataError:
     """Return the error for dates used as if they were numbers or levels."""
     present = values.dropna()
     example = present.iloc[0] if len(present) else pd.NaT
+    column = f"pandas.to_datetime(data[{name!r}])"
+    fix = f"({column} - pandas.Timestamp('2000-01-01')).dt.days or {column}.dt.month"
+    if isinstance(example, timedelta):
+        fix = f"pandas.to_timedelta(data[{name!r}]).dt.total_seconds()"
+    elif isinstance(example, time | pd.Period):
+        part = "hour" if isinstance(example, time) else "year"
+        fix = f"data[{name!r}].map(lambda value: value.{part})"
     return DataError(
         f"Column {name!r} holds dates or durations, such as {example}. Convert it to a number, "
-        f"for example (data[{name!r}] - start).dt.days or data[{name!r}].dt.month, or leave it out."
+        f"for example {fix}, or leave it out."
     )
 
 

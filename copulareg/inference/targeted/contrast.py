@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from copulareg._keywords import check_choice
+from copulareg.design.reading.user_table import column_name
 from copulareg.exceptions import DataError
 from copulareg.fitted.prediction import by_class
 from copulareg.fitted.state import BoostState
@@ -58,7 +59,7 @@ def contrasts_with(
     if scale == "odds" and not state.loss.is_binomial:
         raise ValueError(f'scale="odds" needs the binomial family, not {state.loss.name}.')
     name, groups = single_variable(state.design, asked, "A contrast"), Subgroups(state, by)
-    if isinstance(by, str) and by == name:
+    if isinstance(column_name(by), str) and str(by) == name:
         raise ValueError(f"by={by!r} is the variable of the contrast: name another.")
     rows = Population.of(state.design, state.data, 1)
     values = _grid(rows, name, reference) if values is None else values
@@ -127,7 +128,7 @@ def _check_is_within_reach(state: BoostState, rows: Population, name: str, value
         return
     seen, levels = rows.observed(name)[0], state.design.variables[name].levels
     margin = _BEYOND * np.ptp(seen)
-    if levels is not None and value not in levels:
+    if levels is not None and not np.isclose(np.array(levels, float), value, 1e-6, 0).any():
         raise DataError(f"{name!r} is never {value:g}: it has the values {list(levels)}.")
     if not seen.min() - margin <= value <= seen.max() + margin:
         raise DataError(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from copulareg._typing import Array
+from copulareg.design.reading.user_table import column_name
 from copulareg.design.reading.values import as_level
 from copulareg.exceptions import DataError
 from copulareg.fitted.state import BoostState
@@ -34,6 +35,7 @@ class Subgroups:
     """
 
     def __init__(self, state: BoostState, by: Any) -> None:
+        by = column_name(by)
         self.codes: Array | None = None
         self.name, self.labels = by if isinstance(by, str) else "group", ["all"]
         if by is None:

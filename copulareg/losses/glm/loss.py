@@ -268,8 +268,10 @@ class GlmLoss(RowLoss):
             successes, failures = y * sample.trials, (1 - y) * sample.trials
             ways = gammaln(sample.trials + 1) - gammaln(successes + 1) - gammaln(failures + 1)
             return sample.var_weights * (ways + xlogy(successes, mu) + xlog1py(failures, -mu))
-        if isinstance(self.family, families.Tweedie) and not 1 <= self.family.var_power <= 2:
-            # No density is available: Nelder and Pregibon's extended quasi-likelihood.
+        if isinstance(self.family, families.Tweedie) and (
+            self.family.eql or not 1 <= self.family.var_power <= 2
+        ):
+            # No density is available or wanted: Nelder and Pregibon's extended quasi-likelihood.
             spread = scale / sample.var_weights
             variance = self.family.variance(np.where(y == 0, np.abs(y).mean() / 6, np.abs(y)))
             squares = self.family.resid_dev(y, mu) ** 2

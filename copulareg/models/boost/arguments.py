@@ -3,6 +3,7 @@
 from collections.abc import Container
 from typing import Any
 
+from copulareg._keywords import check_flag
 from copulareg.boosting.constraints import Constraints
 from copulareg.boosting.controls import Controls
 from copulareg.losses import GlmLoss, Loss
@@ -56,8 +57,7 @@ def check_family_allows(
     loss: Loss, constraints: Constraints, estimate_family: Any, balance: bool
 ) -> None:
     """Refuse settings that mean nothing for the family."""
-    if estimate_family not in (True, False):
-        raise ValueError(f"estimate_family must be True or False, not {estimate_family!r}.")
+    check_flag("estimate_family", estimate_family)
     if estimate_family and not (isinstance(loss, GlmLoss) and loss.parameter is not None):
         advice = "estimate_family=True is for 'negativebinomial' and 'tweedie'."
         raise loss.lacks("alpha or power to estimate", advice)

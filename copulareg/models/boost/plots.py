@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from copulareg._keywords import checked_keywords
+from copulareg._keywords import check_flag, checked_keywords
 from copulareg.fitted import outcomes, prediction
 from copulareg.fitted.state import BoostState
 from copulareg.inference.classes import class_studies
@@ -134,6 +134,7 @@ class Plots:
         -------
         matplotlib Figure
         """
+        check_flag("intervals", intervals)
         if exposure is None and outcomes.has_rates(self._state):
             exposure = 1
         if len(find_variables(self._state.design, term)) == 2:
@@ -309,7 +310,8 @@ class Plots:
 
         Parameters
         ----------
-        row : dict, Series or frame of one row
+        row : dict, Series or frame of one row, or a label
+            A label in the index names a training row; so does a position, if labels are not ints.
         top : int, default 10
             How many effects get a bar of their own. An unsupported interaction gets none.
         offset, exposure, unseen
@@ -320,7 +322,7 @@ class Plots:
         -------
         matplotlib Figure
         """
-        query = prediction.Query.of(self._state, row, offset, exposure, unseen)
+        query = prediction.Query.of_one(self._state, row, offset, exposure, unseen)
         return model.contributions(self._state, query, top, ax)
 
     def _latest_refits(self) -> Refits:

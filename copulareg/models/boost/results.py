@@ -378,8 +378,10 @@ class CopulaBoostResults(LinearTerms, Plots, SurvivalTimes, Pickled):
         ----------
         kind : {"cs", "mcf", "deviance"}
             Cox and Snell's; McFadden's, which is for discrete responses; or the share of the null
-            deviance that is explained.
+            deviance that is explained. statsmodels' longer names serve too.
         """
+        if isinstance(kind, str):
+            kind = {"mcf": "mcf", "cox": "cs", "lr": "cs"}.get(kind.lower()[:3], kind.lower())
         check_choice("kind", kind, ("cs", "mcf", "deviance"))
         return self._measures.pseudo_rsquared(kind, self._measures.training)
 

@@ -1,0 +1,123 @@
+"""The types in which an expression sees its columns: in new rows too, those of the training rows.
+
+A type is "number", "float32", "integer", "boolean", "text", "mixed" or "date"; the list of an
+ordered categorical's levels; ``{"categories": ...}`` for an unordered one; or ``{"dtype": ...}``
+for dates and durations, with their unit and time zone.
+"""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copulareg.design.reading.user_table import UserTable
+from copulareg.design.reading.values import (
+    Values,
+    as_categorical,
+    as_dates,
+    as_level,
+    as_numbers,
+    check_finite,
+    count_levels,
+    is_declared_factor,
+    is_missing,
+    level_codes,
+)
+from copulareg.exceptions import DataError
+
+UNSEEN_ADVICE = (
+    'Recode it, or predict with unseen="missing" to treat it as a missing value. A boosting model '
+    'also takes unseen="average", unless the column is inside an expression.'
+)
+
+
+def input_type(table: UserTable, name: str, words: Collection[str]) -> Any:
+    """Return a column's type, given the words of the expression."""
+    values, raw = table[name], table.raw(name)
+    if isinstance(values, pd.Series):
+        if values.dtype == object and "dt" not in words:
+            return "date"
+        return {"dtype": str(as_dates(values).dtype)}
+    if isinstance(values, np.ndarray):
+        is_whole = raw.dtype.kind in "iu" or pd.api.types.infer_dtype(raw) == "integer"
+        return "integer" if is_whole else "float32" if _is_single(raw) else "number"
+    levels = list(count_levels(values))
+    if values.ordered:
+        return levels
+    if "cat" in words and is_declared_factor(raw):
+        return {"categories": levels}
+    if (n_texts := sum(isinstance(level, str) for level in levels)) > 0:
+        return "text" if n_texts == len(levels) else "mixed"
+    if all(isinstance(level, bool) for level in levels):
+        return "boolean"
+    return "integer" if values.categories.dtype.kind in "iu" else "number"
+
+
+def _is_single(column: pd.Series) -> bool:
+    return bool(column.dtype.kind == "f" and column.dtype.itemsize == 4)
+
+
+def typed(table: UserTable, name: str, kind: Any, unseen: str, is_smooth: bool) -> pd.Series:
+    """Return a column in its type. Single precision stays, unless the expression `is_smooth`."""
+    values = table[name]
+    if unseen == "average":  # code has no average input
+        unseen = "raise"
+    if kind in ("number", "float32", "integer"):
+        raw = table.raw(name)
+        stays_single = kind == "number" and not is_smooth and _is_single(raw)
+        return _numbers(values, raw, name, "float32" if stays_single else kind)
+    if isinstance(kind, list) or (isinstance(kind, dict) and "categories" in kind):
+        levels = kind if isinstance(kind, list) else kind["categories"]
+        codes = level_codes(values, levels, name, unseen, UNSEEN_ADVICE)
+        return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=levels is kind))
+    if isinstance(kind, dict):
+        return _dates(values, name, kind["dtype"])
+    if kind == "boolean":
+        codes = level_codes(values, [False, True], name, unseen, UNSEEN_ADVICE)
+        return pd.Series(np.array([False, True, None], dtype=object)[codes])
+    if kind != "mixed" and isinstance(values, np.ndarray) and not np.isnan(values).all():
+        raise DataError(f"Column {name!r} held {kind} values in training, but holds numbers.")
+    if isinstance(values, pd.Series):
+        return values.reset_index(drop=True)
+    labels = as_categorical(values, name)
+    levels = list(map(as_level if kind == "mixed" else _as_text, labels.categories.tolist()))
+    return pd.Series(np.array([*levels, np.nan], dtype=object)[labels.codes], dtype=object)
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+def settled(column: pd.Series, kind: Any) -> pd.Series:
+    """Return the rows that an expression gets in numpy's own dtype, if they have no gaps."""
+    if kind == "integer" and not column.hasnans:
+        return column.astype(np.int64)
+    return column.infer_objects() if kind == "boolean" else column
+
+
+def _numbers(values: Values, raw: pd.Series, name: str, kind: str) -> pd.Series:
+    numbers = as_numbers(values, name)
+    check_finite(numbers, name)
+    if kind != "integer":
+        return pd.Series(numbers, dtype=np.float32 if kind == "float32" else float, copy=True)
+    if raw.dtype.kind == "i":  # a float would lose the last digits of a long code
+        return raw.astype("Int64").reset_index(drop=True)
+    if (others := numbers[(numbers % 1 > 0) | (np.abs(numbers) >= 2**63)]).size:
+        raise DataError(
+            f"Column {name!r} holds {others[0]:g}, but the formula needs the whole numbers that it "
+            "held in training. Round it."
+        )
+    return pd.Series(numbers).astype("Int64")
+
+
+def _dates(values: Values, name: str, dtype: str) -> pd.Series:
+    if is_missing(values).all():
+        return pd.Series([pd.NaT] * len(values), dtype=object)
+    advice = f"Convert it with pandas.to_datetime or to_timedelta, to the dtype {dtype}."
+    if not isinstance(values, pd.Series):
+        raise DataError(f"Column {name!r} held dates in training, but does not now. {advice}")
+    try:
+        return as_dates(values).astype(dtype).reset_index(drop=True)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"Column {name!r} has the dtype {values.dtype}. {advice}") from error
