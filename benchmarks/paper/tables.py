@@ -65,21 +65,14 @@ def contrasts(results, measure):
     return markdown(["", *(f"{column} − {first}" for column in others)], rows)
 
 
-def target(results):
-    """Whether the default method is level with paper and XGBoost, and near ridge."""
+def differences(results):
+    """The default method's test log-likelihood less each rival's, on the same data."""
     rows = []
     for label, row in results.items():
-        gaps = {rival: paired(row["newton"], row[rival]) for rival in RIVALS}
-        if not all(gaps.values()):
-            continue
-        allowance = {"ridge": standard_error([r["loglik"] for r in row["ridge"].values()])}
-        behind = [rival for rival in RIVALS if np.mean(gaps[rival]) < -allowance.get(rival, 0)]
-        cells = [mean_and_error(gap, 1, "+") for gap in gaps.values()]
-        verdict = f"behind {', '.join(behind)}" if behind else "met"
-        rows.append([label, *cells, f"{allowance['ridge']:.1f}", verdict])
-    return markdown(
-        ["", *(f"newton − {rival}" for rival in RIVALS), "ridge's s.e.", "target"], rows
-    )
+        gaps = [paired(row["newton"], row[rival]) for rival in RIVALS]
+        if all(gaps):
+            rows.append([label, *(mean_and_error(gap, 1, "+") for gap in gaps)])
+    return markdown(["", *(f"newton − {rival}" for rival in RIVALS)], rows)
 
 
 def top_terms(wisconsin):
@@ -116,7 +109,7 @@ def make(studies, cache):
         if name == "real":
             tables["wisconsin terms"] = top_terms(results["wisconsin"])
     if compared:
-        tables["target"] = target(compared)
+        tables["differences"] = differences(compared)
     return tables
 
 
