@@ -1,7 +1,7 @@
 """Every tuned constant of boosting, and how some move with the table's shape and the stage.
 
-``docs/benchmarks.md`` lists the tables that they were chosen on; ``docs/method.md`` explains them.
-They steer fitting only: a change here leaves a saved model's predictions as they are.
+``docs/benchmarks.md`` lists the tables that they were chosen on, and ``docs/method-details.md``
+explains them. They steer fitting only: a change leaves a saved model's predictions as they are.
 Gains and penalties are in units of twice the log-likelihood.
 """
 

@@ -3,18 +3,31 @@
 python tests/manual/pasted.py pastes it anew, and redraws the pictures in docs/images.
 """
 
+import hashlib
 import re
 import shutil
 import tempfile
 from contextlib import chdir, redirect_stdout
+from importlib.metadata import version
 from io import StringIO
 from pathlib import Path
 
 import matplotlib
+from llvmlite import binding
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|text)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PASTED_ON = Path(__file__).with_name("pasted_on.txt")
+
+
+def arithmetic():
+    """Return a digest of what decides how a fit rounds: the processor and the libraries."""
+    processor = [binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
+    libraries = map(
+        version, ["numba", "llvmlite", "numpy", "scipy", "pyvinecopulib", "statsmodels"]
+    )
+    return hashlib.sha256(" ".join([*processor, *libraries]).encode()).hexdigest() + "\n"
 
 
 def outputs(page, folder, to_the_end=False):
@@ -45,3 +58,4 @@ if __name__ == "__main__":
             refresh(path, folder)
         for picture in ROOT.glob("docs/images/*.png"):
             shutil.copy(Path(folder, picture.name), picture)
+    PASTED_ON.write_text(arithmetic())

@@ -1,4 +1,4 @@
-"""Components rebuilt from public values and docs/method.md, by pyvinecopulib and quadrature."""
+"""Components rebuilt from public values and docs/method-details.md, by pyvinecopulib and quadrature."""
 
 from functools import cache
 
