@@ -34,13 +34,14 @@ def _find_leading_steps(state: BoostState) -> list[tuple[int, float]]:
     else:
         sample, loss, ensemble = state.sample, state.loss, state.fit.ensemble
         some = sample.take(some_of(np.arange(len(sample)), _SCREENING_ROWS))
-        deviances = loss.staged_deviance(
-            some, np.moveaxis(ensemble.staged(some.x), -1, 0) + some.offset
-        )
+        stages = np.moveaxis(ensemble.staged(some.x), -1, 0) + some.offset
+        deviances = loss.staged_deviance(some, np.ascontiguousarray(stages))
         drops = np.diff(deviances) / (deviances[1:] if loss.has_dispersion else 1.0)
         shortlist = np.argsort(drops, kind="stable")[:_SHORTLIST].tolist()
         sizes = sorted({*shortlist, *(m + 1 for m in shortlist)})
-        etas = np.moveaxis(ensemble.staged(sample.x, sizes), -1, 0) + sample.offset
+        etas = stages[sizes]
+        if len(some) < len(sample):
+            etas = np.moveaxis(ensemble.staged(sample.x, sizes), -1, 0) + sample.offset
         llf = {
             size: loss.profiled(sample, eta).loglike(sample, eta)
             for size, eta in zip(sizes, etas, strict=True)

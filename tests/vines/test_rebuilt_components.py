@@ -1,4 +1,4 @@
-"""Components rebuilt from public values and docs/method-details.md, by pyvinecopulib and quadrature."""
+"""Components rebuilt by the rules of docs/method-details.md, with pyvinecopulib and quadrature."""
 
 from functools import cache
 

@@ -47,16 +47,18 @@ def adapted_basis(axis: Axis, sweeps: Array, size: int, n_shapes: int) -> Array:
     sizes, directions = np.linalg.eigh((differences * root).T @ (differences * root))
     clear = directions[:, sizes > _FAINTEST_SHAPE * sizes[-1]][:, ::-1]
     shapes, plain = differences @ clear[:, :n_shapes], plain_basis(axis, size)
-    return orthonormal(axis, np.column_stack([shapes, plain[:, :1], curve, plain[:, 1:]]))[:, :size]
+    return orthonormal(axis, np.column_stack([shapes, plain[:, :1], curve, plain[:, 1:]]), size)
 
 
-def orthonormal(axis: Axis, columns: Array) -> Array:
+def orthonormal(axis: Axis, columns: Array, most: int | None = None) -> Array:
     """Centre the columns and make them orthonormal in turn, leaving out those that add nothing."""
-    kept = np.ones((len(axis.mass), 1 + columns.shape[1]))
+    kept = np.ones((len(axis.mass), 1 + columns.shape[1]), order="F")
     size = 1
-    for column in columns.T:
-        basis, before = kept[:, :size], axis.mass @ column**2
-        rest = column - basis @ ((axis.mass * column) @ basis)
+    weighted, most = columns.T * axis.mass, min(most or len(axis.mass), len(axis.mass) - 1)
+    for column, own, before in zip(columns.T, weighted, axis.mass @ columns**2, strict=True):
+        if size > most:
+            break
+        rest = column - kept[:, :size] @ (own @ kept[:, :size])
         if (left := axis.mass @ rest**2) > 1e-8 * before:
             kept[:, size], size = rest / np.sqrt(left), size + 1
     return kept[:, 1:size]

@@ -134,7 +134,7 @@ class _Regression:
             self.bases[k], self.values[k] = basis - level, values - level
         ends = np.cumsum([1, *(basis.shape[1] for basis in self.bases.values())])
         self.blocks = {k: np.arange(*ends[i : i + 2]) for i, k in enumerate(self.bases)}
-        self.mains = np.column_stack([np.ones(len(function)), *self.values.values()])
+        self.mains = np.vstack([np.ones(len(function)), *(v.T for v in self.values.values())]).T
         self.mains *= self.root[:, None]
         self.gram = self.mains.T @ self.mains
 
@@ -148,7 +148,8 @@ class _Regression:
         gram, design = self.gram, self.mains
         if pairs:
             design = np.concatenate([self.mains, *products], axis=1)
-            gram = design.T @ design
+            beside = design.T @ design[:, n_mains:]
+            gram = np.block([[gram, beside[:n_mains]], [beside.T]])
         moments, least = self.rest @ design, 0.1 / self.size
         rest = self.rest - design @ np.linalg.solve(gram + least * np.eye(len(gram)), moments)
         noise = _CAUTION * (rest @ rest) / max(self.size - len(gram), self.size / 4)

@@ -10,7 +10,7 @@ from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.pieces import in_pieces
 from copulareg.design import TrainingData
 from copulareg.fitted.state import BoostState
-from copulareg.inference.effects.axes import Axis, Rows, sources_of
+from copulareg.inference.effects.axes import Axis, Places, Rows, sources_of
 from copulareg.inference.effects.decomposition import (
     Decomposition,
     Pair,
@@ -22,6 +22,7 @@ from copulareg.inference.effects.sweeps import Sweeper
 from copulareg.sample import some_of
 
 _MOST_ROWS, _MOST_FOLD_ROWS, _MOST_HELD_OUT = 20_000, 4_000, 200_000
+_ANCHORS, _FOLD_ANCHORS = 8, 4  # the folds are five, and are only tested
 _MOST_CELLS = 20_000_000
 
 
@@ -47,6 +48,7 @@ class Ground:
         ]
         donors = list(map(_donors, self.axes, self.values))
         self._sweeper = Sweeper(state, self._sources, self.axes, donors)
+        self._places = list(map(Axis.places, self.axes, self.values))
         self._pieces, self._origin = in_pieces(sample, state.loss.is_binomial)
         self.rows, chosen = self._training_rows(np.arange(len(self._origin)), _MOST_ROWS)
         self.predictor = self._by_predictor((state.eta - sample.offset)[..., self._origin[chosen]])
@@ -82,18 +84,19 @@ class Ground:
             pieces, min(most, max(_MOST_CELLS // max(self._pieces.x.shape[1], 1), 500))
         )
         rows = self._origin[pieces]
-        places = [axis.places(own[rows]) for axis, own in zip(self.axes, self.values, strict=True)]
+        places = [Places(own.node[rows], own.share[rows]) for own in self._places]
         return Rows(self._pieces.take(pieces), places), pieces
 
     def decompose(self) -> tuple[list[Decomposition], HeldOut | None]:
         """Return each predictor's decomposition, and that of held-out rows by their own models."""
         fit = self._state.fit
-        sweeps, *by_fold = self._sweeper.sweep([fit.ensemble, *(f.ensemble for f in fit.folds)])
+        (sweeps,) = self._sweeper.sweep([fit.ensemble], _ANCHORS)
         whole = self._split(sweeps, self.rows, self.predictor)
         if self._state.validation is not None:
             return whole, self._validation(self._state.validation, whole)
         if not fit.folds:
             return whole, None
+        by_fold = self._sweeper.sweep([fold.ensemble for fold in fit.folds], _FOLD_ANCHORS)
         parts, groups = [], self._state.groups
         for fold, own in zip(fit.folds, by_fold, strict=True):
             train, _ = self._training_rows(fold.train, _MOST_FOLD_ROWS)

@@ -1,5 +1,7 @@
 """A variable's distribution function given an index of the others, at its own values."""
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr, ndtri
@@ -56,6 +58,7 @@ def _probit(tally: Tally, index: Array, weights: Array) -> Uniforms:
     nodes = np.bincount(bins, weights * index)[mass > 0] / mass[mass > 0]
     mass, wanted = mass[mass > 0] / mass.sum(), ndtri(steps[1:-1])
 
+    @cache
     def limits(correlation: float) -> tuple[Array, Array]:
         slope = correlation / np.sqrt(1 - correlation**2)
         trial = np.linspace(slope * nodes[0] - 4, slope * nodes[-1] + 4, _CUTS)
