@@ -46,7 +46,7 @@ class CopularegWarning(UserWarning):
 
 
 class ConvergenceWarning(CopularegWarning):
-    """The fit was still improving when it reached its largest number of components."""
+    """The fit may have stopped too early, or an estimate is at the end of its range."""
 
 
 class IdentifierWarning(CopularegWarning):

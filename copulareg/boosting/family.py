@@ -9,7 +9,9 @@ import numpy as np
 from copulareg.boosting.fit import Fit
 from copulareg.boosting.tuning import FAMILY_FITS, FAMILY_SETTLED
 from copulareg.boosting.working_glm import Standardiser, plain_glm
+from copulareg.exceptions import ConvergenceWarning, warn
 from copulareg.losses import GlmLoss
+from copulareg.losses.glm.estimation import POWERS
 from copulareg.sample import Sample, some_of
 
 T = TypeVar("T")
@@ -41,6 +43,13 @@ def fit_with_family(
         is_glm = not len(fitted.ensemble)
         if moved < _GLM_SETTLED if is_glm else moved < FAMILY_SETTLED or attempt >= FAMILY_FITS:
             break
+    if loss.has_dispersion and np.isclose(loss.parameter or 0, POWERS, atol=1e-4).any():
+        nearest = "poisson" if (loss.parameter or 0) < 1.5 else "gamma"
+        warn(
+            f"The power stopped at {loss.parameter:.3g}, the end of its range, so it is no "
+            f"estimate. Try family={nearest!r}.",
+            ConvergenceWarning,
+        )
     return replace(fitted, loss=loss), extra
 
 

@@ -50,7 +50,7 @@ class Run(ABC):
         self._for_nuisance = training if loss.has_nuisance else None
         self.n_training = float(training.freq_weights.sum())
         self.start = loss.start(training)
-        self.eta = with_start(self.start, sample.offset)
+        self.eta = np.ascontiguousarray(with_start(self.start, sample.offset))
         self.steps = np.zeros(0, STEP)
         self.test_values: list[float] = []
         self.origins: list[float] = []

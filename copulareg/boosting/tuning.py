@@ -181,8 +181,10 @@ COMPACT_FEW_ROWS = 1200
 COMPACT_FILLED_ROWS = 2000
 COMPACT_MOST_CROSSINGS = 8
 COMPACT_NEIGHBOURS = 40
-# A share of the mean curvature that is added to each row's.
+# A share of the mean curvature that is added to each row's; but at least the second share of that
+# under a constant, since a model that separates the outcomes has none left.
 COMPACT_FLOOR = 0.3
+COMPACT_LEAST_FLOOR = 0.02
 # The target moves this far from the full model towards the responses, which undoes some of its
 # shrinkage; a residual counts up to so many standard deviations.
 COMPACT_LEAN = 0.4

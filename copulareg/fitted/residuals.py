@@ -17,11 +17,13 @@ def residuals(state: BoostState, kind: str) -> Any:
     if kind != "quantile":
         values = state.loss.residuals(kind, state.sample, state.eta)
         return by_row(state, TrainingRows(state.data), values)
+    if state.predictor_names:
+        raise state.loss.lacks("quantile residuals", "Use resid_response or resid_pearson.")
     if (scores := quantile_residuals(state)) is None:
         raise ValueError(
             f"Quantile residuals need a distribution, and {state.loss.name} gives none for this "
             "response: the family has no get_distribution, or the response is not the counts "
-            f"that it describes. Use resid_{'pearson' if state.classes else 'deviance'}."
+            "that it describes. Use resid_deviance."
         )
     return state.data.labelled(scores)
 

@@ -113,3 +113,17 @@ def test_the_classifier_is_the_formula_model(truth, data, family, target):
     np.testing.assert_array_equal(classifier.predict(x), expected.idxmax(axis=1))
     with pytest.raises(ValueError, match="regressor predicts one mean"):
         CopulaBoostRegressor(family=family).fit(x, rows.treated)
+
+
+@pytest.mark.filterwarnings("ignore::copulareg.exceptions.SeparationWarning")
+@pytest.mark.parametrize(
+    ("left", "twin"), [("kind", "kind"), ("grade", "grade"), ("I(kind == 'x')", "kind")]
+)
+def test_classes_that_are_told_apart_perfectly_have_a_compact_model(data, left, twin):
+    small = (
+        CopulaBoost.from_formula(f"{left} ~ twin + b", data[:300].assign(twin=data[twin]))
+        .fit()
+        .compact()
+    )
+    assert {name for one in small.components for name in one.covariates} == {"twin"}
+    assert small.llf_cv > 0.05 * small.llnull

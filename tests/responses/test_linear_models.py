@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from copulareg import CopulaBoost
+from copulareg.exceptions import ConvergenceWarning
 from copulareg.losses.glm.estimation import tweedie_log_density
 
 TERMS = ["a", "b", "site"]
@@ -154,3 +155,9 @@ def test_a_linear_term_is_freed_of_curved_confounding(truth, family):
     assert np.all(np.abs(res.params.loc["treated"] - planted) < 2.5 * res.bse.loc["treated"])
     assert np.any(np.abs(plain.params.loc["treated"] - planted) > 4 * plain.bse.loc["treated"])
     assert "treated" in res.summary().tables[1].as_text()
+
+
+def test_a_power_at_the_end_of_its_range_warns(rows):
+    rows["y"] = np.random.default_rng(0).poisson(np.exp(rows.b))
+    with pytest.warns(ConvergenceWarning, match="family='poisson'"):
+        CopulaBoost.from_formula("y ~ b", rows, "tweedie", estimate_family=True).fit()

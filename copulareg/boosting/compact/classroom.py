@@ -65,6 +65,12 @@ class Classroom:
                 found[j] += level_scores(teacher, number, sample, information, j)
         return found
 
+    def _null_curvature(self, sample: Sample) -> float:
+        """Return the rows' total curvature under a constant."""
+        sample = replace(sample, offset=np.zeros(len(sample)))
+        eta = sample.offset + self.loss.start(sample)
+        return float(self.loss.profiled(sample, eta).derivatives(sample, eta)[1].sum())
+
     def lesson(self, number: int, scale: float) -> Lesson:
         """Return what a teacher teaches in its own training rows, and those made up from them."""
         teacher, real = self.teachers[number]
@@ -75,8 +81,10 @@ class Classroom:
         gradient, curvature = self.loss.derivatives(sample, predictor + sample.offset)
         gradient, curvature = gradient * is_real / scale, curvature / scale
         # A row that the full model is sure of still matters if the compact one gets it wrong.
-        floor = tuning.COMPACT_FLOOR * sample.weights * curvature.sum() / sample.weights.sum()
-        information, crowding = curvature + floor, curvature.sum() / curvature[is_real].sum()
+        floor = tuning.COMPACT_FLOOR * curvature.sum()
+        lack = max(tuning.COMPACT_LEAST_FLOOR * self._null_curvature(sample) / scale - floor, 0.0)
+        information = curvature + (floor + lack) * sample.weights / sample.weights.sum()
+        crowding = (curvature.sum() + lack) / (curvature[is_real].sum() + lack * is_real.mean())
         # The target leans towards the responses, less for wild ones and under overdispersion.
         residuals = gradient / np.sqrt(information)
         dispersion = max(np.sum(gradient**2 / sample.freq_weights) / curvature[is_real].sum(), 1.0)

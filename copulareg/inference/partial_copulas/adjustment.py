@@ -12,13 +12,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from copulareg._typing import Array, Json
+from copulareg.boosting.working_glm import ridge_glm
 from copulareg.fitted.classes import ClassView
 from copulareg.fitted.measures import measures_of
 from copulareg.fitted.state import BoostState
 from copulareg.inference.effects.bases import normal_scores, plain_basis
 from copulareg.inference.effects.findings import effects_of, training_values
 from copulareg.inference.partial_copulas.conditional import is_lumpy, ordered_probit, residual_ranks
-from copulareg.inference.predictor import ridge_glm
 from copulareg.losses.distribution import are_whole
 from copulareg.margins.tally import Tally
 from copulareg.margins.uniforms import Uniforms

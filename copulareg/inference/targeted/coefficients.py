@@ -85,7 +85,7 @@ def _partialled_step(
     regressors[:, kept] = (own - own.mean(axis=0)) / own.std(axis=0)
     ridge = ridge_rows(adjusters, pieces, cross.loss) * row_weight(pieces, cross.eta, cross.loss)
     penalty = np.repeat([0, ridge], [kept.stop, adjusters.shape[1]])
-    covariance = ridge_sandwich(regressors, eta, penalty, units, cross.loss)[0]
+    covariance = ridge_sandwich(regressors, eta, penalty, units, cross.loss)
     spreads, skipped = own.std(axis=0).repeat(cross.loss.n_free), cross.loss.n_free
     places = slice(skipped, skipped + len(spreads))
     return beta[kept], covariance[places, places] / np.outer(spreads, spreads)

@@ -97,10 +97,8 @@ class Units:
         return float((np.bincount(self.clusters[rows], values) ** 2).sum())
 
 
-def ridge_sandwich(
-    regressors: Any, eta: Array, penalty: Array, units: Units, loss: Loss
-) -> tuple[Array, float]:
-    """Return the covariance of a penalised GLM's coefficients, and the `inflation` in it."""
+def ridge_sandwich(regressors: Any, eta: Array, penalty: Array, units: Units, loss: Loss) -> Array:
+    """Return the covariance of a penalised GLM's coefficients."""
     loss, penalty = loss.profiled(units.pieces, eta), np.repeat(penalty, loss.n_free)
     information = loss.newton(units.pieces, eta, regressors)[1]
     inverse = np.linalg.inv(information + np.diag(penalty))
@@ -108,4 +106,4 @@ def ridge_sandwich(
     scores = units.of_scores(regressors, eta, loss) * inflation
     # Where the rows say nothing, the ridge does not make the answer sure.
     scale = float(np.trace(scores) / np.trace(information))
-    return inverse @ (scores + scale * np.diag(penalty)) @ inverse, inflation
+    return inverse @ (scores + scale * np.diag(penalty)) @ inverse

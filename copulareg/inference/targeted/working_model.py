@@ -119,7 +119,7 @@ class WorkingModel:
         penalty[0] *= 1e-6
         beta = ridge_glm(regressors, penalty, sample, cross.eta, loss)
         eta = cross.eta + regressors @ beta
-        self._covariance, self._inflation = ridge_sandwich(regressors, eta, penalty, units, loss)
+        self._covariance = ridge_sandwich(regressors, eta, penalty, units, loss)
 
         self.population = whole.take(rows).at(fixed)
         self._models, x = cross.models.of_rows(rows), self.population.x

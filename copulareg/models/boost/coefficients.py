@@ -74,6 +74,11 @@ class LinearTerms:
     def model(self) -> Any:
         """Only `endog_names` and the coefficients' `exog_names`, which ``summary_col`` reads."""
         names = list(self._coefficients.names)
+        if self._state.predictor_names:
+            raise NoCoefficientsError(
+                "summary_col takes one column for each model, but a multinomial one has several. "
+                "Use summary(), params and bse, or maketables."
+            )
         return SimpleNamespace(endog_names=self._state.design.response_name, exog_names=names)
 
     @property
