@@ -34,8 +34,7 @@ def fit_with_family(
         eta = fitted.ensemble.predict(sample.x) + sample.offset
         rows = sample.without_covariates()
         if fitted.held_out is not None:
-            held_out = np.where(np.isnan(fitted.held_out), eta, fitted.held_out)
-            rows, eta = rows.followed_by(rows), np.append(eta, held_out)
+            rows, eta = rows.followed_by(rows), np.append(eta, fitted.held_out_or(eta))
         before, loss = loss, loss.estimated(rows, eta)
         # The fit sees the parameter only through how it makes the variance change with the mean.
         means = np.quantile(loss.mean(eta), [0.01, 0.99])

@@ -95,6 +95,12 @@ class Fit:
             ensemble = balanced(ensemble, sample, loss)
         return replace(self.under(loss), ensemble=ensemble)
 
+    def held_out_or(self, eta: Array) -> Array:
+        """Return the out-of-fold predictor, and the given one for rows that have none."""
+        return (
+            eta if self.held_out is None else np.where(np.isnan(self.held_out), eta, self.held_out)
+        )
+
     def under(self, loss: Loss) -> "Fit":
         """Return the fit with another loss, and its folds at the level of that."""
         by = loss.origin - self.loss.origin

@@ -63,8 +63,7 @@ def honest_predictor(state: BoostState) -> Array:
 
     In its own rows a fit knows a little of who fails first, which it does not of new ones.
     """
-    held_out = state.fit.held_out
-    return state.eta if held_out is None or np.isnan(held_out).any() else held_out
+    return state.fit.held_out_or(state.eta)
 
 
 def check_is_survival(state: BoostState, what: str) -> None:

@@ -84,8 +84,7 @@ proportionality_of: Finding[Json] = Finding("test_of_proportional_hazards", _tes
 
 def proportionality_table(state: BoostState) -> pd.DataFrame:
     """Return a row for each variable, the largest effect first, and one for all of them."""
-    table = pd.DataFrame(proportionality_of(state), ["chi2", "df"]).T.astype(
-        {"chi2": float, "df": int}
-    )
+    table = pd.DataFrame(proportionality_of(state), ["chi2", "df"], dtype=float).T
+    table["df"] = table["df"].astype(int)
     table["pvalue"] = np.where(table["df"] > 0, chdtrc(table["df"], table["chi2"]), 1.0)
     return table.rename_axis("variable")

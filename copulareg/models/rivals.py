@@ -12,7 +12,7 @@ from copulareg.exceptions import DataError
 from copulareg.losses import GlmLoss
 from copulareg.sample import Sample
 
-_SAME_FIT = 0.01  # in the predictor's standard deviations
+_SAME_FIT = 0.01  # in the fitted means' standard deviations
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,8 @@ class Rival:
     def check_can_be_refitted(self, name: str) -> None:
         """Refuse a model that another fit to its own rows does not give again."""
         rows = np.arange(len(self.sample))
-        again, own = (
-            self.loss.mean(self.hold_out((rows, rows)) + self.sample.offset),
-            self.loss.mean(self.eta),
-        )
+        again = self.loss.mean(self.hold_out((rows, rows)) + self.sample.offset)
+        own = self.loss.mean(self.eta)
         if np.abs(again - own).mean() > _SAME_FIT * own.std() + 1e-6 * self.sample.y.std():
             raise ValueError(
                 f"{name!r} is not the most likely fit of its GLM: it is penalised in a way that "
@@ -79,7 +77,7 @@ class Rival:
         if self.penalty is not None:
             sizes, axes = np.linalg.eigh(self.penalty)
             x, start = train.x @ axes, self.loss.start(train)
-            # The constant that starts the search is put back among the coefficients.
+            # The search starts from the best constant, made of the unpenalised columns.
             level = np.linalg.lstsq(x, np.full(len(x), start))[0] * (sizes < 1e-9 * sizes.max())
             ridges = np.maximum(sizes, 1e-12 * np.abs(x).max() ** 2)
             beta = level + ridge_glm(x, ridges, train, train.offset + x @ level, self.loss, 1e-10)
@@ -91,7 +89,6 @@ class Rival:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DomainWarning)  # the user's own fit has given it
             glm = GLM(train.y, train.x, self.loss.family, offset=train.offset, **weights)
-            fitted = (
-                glm.fit() if self.constraints is None else glm.fit_constrained(self.constraints)
-            )
-        return np.asarray(tested @ fitted.params)
+            if self.constraints is None:
+                return np.asarray(tested @ glm.fit().params)
+            return np.asarray(tested @ glm.fit_constrained(self.constraints).params)

@@ -32,68 +32,49 @@ def class_by_class(
 
     `compact_one` takes one class's fit, rows, most vines and validation rows.
     """
-    teachers, n_classes = fitted.ensemble.predictors(), fitted.loss.n_predictors
-    of_folds = [fold.ensemble.predictors() for fold in fitted.folds]
-    eta = _honest(fitted, sample)
-    tested = (
-        None if validation is None else fitted.ensemble.predict(validation.x) + validation.offset
-    )
+    predictors = [fitted.ensemble.predictors(), *(f.ensemble.predictors() for f in fitted.folds)]
+    # In their own rows, the other classes' predictors would leave too little to explain.
+    eta = fitted.held_out_or(_eta(fitted, sample))
     students: dict[int, Fit] = {}
     left = n_vines
     for k in np.argsort(-eta.var(axis=1), kind="stable").tolist():
-        most = ceil(left / (n_classes - len(students)))
-        models = [own[k].truncate(len(own[k]) if most else 0) for own in (teachers, *of_folds)]
-        folds = tuple(
-            replace(f, ensemble=one) for f, one in zip(fitted.folds, models[1:], strict=True)
-        )
-        teacher = replace(fitted, ensemble=models[0], loss=as_loss("binomial"), folds=folds)
-        held_out = (
-            None if validation is None or tested is None else _for_class(validation, tested, k)
-        )
+        most = ceil(left / (len(eta) - len(students)))
+        whole, *of_folds = (own[k].truncate(len(own[k]) if most else 0) for own in predictors)
+        folds = (replace(f, ensemble=one) for f, one in zip(fitted.folds, of_folds, strict=True))
+        teacher = replace(fitted, ensemble=whole, loss=as_loss("binomial"), folds=tuple(folds))
         own = _for_class(sample, eta, k)
-        students[k] = compact_one(teacher, own, max(most, 1), held_out)
-        eta[k] = _honest(students[k], own) - own.offset + _offsets(sample, eta)[k]
-        left -= len(students[k].ensemble)
-    parts = [students[k] for k in range(n_classes)]
-    folds = tuple(
-        replace(
-            fold,
-            ensemble=balanced(
-                _joined([one.folds[m].ensemble for one in parts]),
-                pieces.take(fold.train),
-                fitted.loss,
-            ),
-        )
-        for m, fold in enumerate(fitted.folds)
-    )
+        held_out = validation and _for_class(validation, _eta(fitted, validation), k)
+        student = students[k] = compact_one(teacher, own, max(most, 1), held_out)
+        eta[k] = student.held_out_or(_eta(student, own)) - own.offset + _offsets(sample, eta)[k]
+        left -= len(student.ensemble)
+    return _together([students[k] for k in range(len(eta))], fitted, sample, pieces, n_vines)
+
+
+def _together(parts: list[Fit], full: Fit, sample: Sample, pieces: Sample, n_vines: int) -> Fit:
+    """Make one fit of the classes' compact models, and of those in each fold."""
+    folds = []
+    for m, fold in enumerate(full.folds):
+        joined = _joined([one.folds[m].ensemble for one in parts])
+        folds.append(replace(fold, ensemble=balanced(joined, pieces.take(fold.train), full.loss)))
+    ensemble = balanced(_joined([one.ensemble for one in parts]), sample, full.loss)
     made = [one.compaction for one in parts if one.compaction is not None]
-    source = replace(fitted.controls, n_components=len(fitted.ensemble))
-    record = Compaction(
-        source, n_vines, None, [v for one in made for v in one.vines], made[0].n_rows
-    )
-    ensemble = _joined([one.ensemble for one in parts])
-    df = fitted.loss.n_constants + np.cumsum([0, *(d for one in parts for d in np.diff(one.df))])
-    controls = replace(parts[0].controls, n_components=len(ensemble))
-    return replace(
-        parts[0],
-        ensemble=balanced(ensemble, sample, fitted.loss),
-        controls=controls,
-        loss=fitted.loss,
-        df=df,
-        held_out=None,
-        folds=folds,
-        compaction=record,
+    vines = [vine for one in made for vine in one.vines]
+    source = replace(full.controls, n_components=len(full.ensemble))
+    return Fit(
+        ensemble,
+        replace(parts[0].controls, n_components=len(ensemble)),
+        full.loss,
+        np.cumsum(
+            [full.loss.n_constants, *(d for one in parts for d in np.diff(one.df))], dtype=float
+        ),
+        folds=tuple(folds),
+        constraints=full.constraints,
+        compaction=Compaction(source, n_vines, None, vines, made[0].n_rows),
     )
 
 
-def _honest(fitted: Fit, sample: Sample) -> Array:
-    """Return the predictors, out of fold where they can be: else they would leave too little."""
-    eta = fitted.ensemble.predict(sample.x) + sample.offset
-    return (
-        eta
-        if fitted.held_out is None
-        else np.where(np.isnan(fitted.held_out), eta, fitted.held_out)
-    )
+def _eta(fitted: Fit, sample: Sample) -> Array:
+    return fitted.ensemble.predict(sample.x) + sample.offset
 
 
 def _offsets(sample: Sample, eta: Array) -> Array:

@@ -112,17 +112,21 @@ class Expression:
         return learnt
 
     def _with_floats_if_they_serve(self, table: UserTable) -> "Expression":
-        """Floats never overflow, and have slopes."""
+        """Prefer floats, which have slopes, unless they give other values than whole numbers do.
+
+        Where a product differs, it is the whole numbers that have overflowed.
+        """
         whole = [name for name, kind in self.inputs.items() if kind == "integer"]
         floating = replace(self, states=[], inputs=self.inputs | dict.fromkeys(whole, "number"))
         if (values := floating._tried(table)) is None:
             return self
         if (exact := self._tried(table)) is None:
             return floating
+        if "str" in self._words:
+            return self
         is_long = any((np.abs(as_numbers(table[name], name)) > 2**53).any() for name in whole)
-        if not is_long and "str" not in self._words and not self.own_objects():
-            return floating
-        return floating if "str" not in self._words and _same(values, exact) else self
+        overflows = "*" in self.code and not is_long
+        return floating if overflows or _same(values, exact) else self
 
     def evaluate(self, table: UserTable, unseen: str = "raise") -> Values:
         """Return the value in each row; several columns give a matrix."""

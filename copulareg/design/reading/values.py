@@ -82,14 +82,10 @@ def _objects(column: pd.Series, name: str) -> Values:
     if content in _DATES:
         return column
     if content.startswith("mixed") and all(isinstance(value, _REALS) for value in present):
-        has_flags = any(isinstance(value, bool | np.bool_) for value in present)
-        content = (
-            "boolean"
-            if has_flags and set(present) <= {0, 1}
-            else "mixed"
-            if has_flags
-            else "floating"
-        )
+        if not any(isinstance(value, bool | np.bool_) for value in present):
+            content = "floating"
+        elif set(present) <= {0, 1}:  # as after fillna(0)
+            content = "boolean"
     if content in _NUMBERS or content == "boolean":
         numbers = np.full(len(column), np.nan)
         numbers[~missing] = present.astype(float)
@@ -110,11 +106,10 @@ def _mixed(objects: Array) -> pd.Categorical:
     codes, found = pd.factorize(objects)
     labels = [as_level(float(one) if isinstance(one, Decimal) else one) for one in found]
     by_text = {str(one): one for one in sorted(labels, key=lambda one: not isinstance(one, str))}
-    places = positions_of(sorted(by_text))
+    texts = sorted(by_text)
+    places = positions_of(texts)
     codes = np.array([*(places[str(one)] for one in labels), -1])[codes]
-    return pd.Categorical.from_codes(
-        codes, pd.Index([by_text[text] for text in sorted(by_text)], object)
-    )
+    return pd.Categorical.from_codes(codes, pd.Index([by_text[text] for text in texts], object))
 
 
 def as_dates(column: pd.Series) -> pd.Series:

@@ -53,7 +53,7 @@ def by_risk(state: BoostState, ax: Any) -> Any:
         events, surviving = kaplan_meier(sample.take(rows))
         actual = np.append(1, surviving)[np.searchsorted(events, reached, side="right")]
         ax.step(reached, actual, ":", where="post", color=colour, linewidth=1.2)
-    source = "in-sample" if eta is state.eta else "cross-validated"
+    source = "in-sample" if state.fit.held_out is None else "cross-validated"
     return _finished(state, ax, f"Predicted survival ({source}), and Kaplan–Meier dotted")
 
 
