@@ -1,7 +1,7 @@
 """Time to recurrence or death after breast cancer, through to hazard ratios and survival.png.
 
-Data: 686 patients of the German Breast Cancer Study Group (Schumacher and others 1994), by way of
-R's survival package. Not all were randomised, so the effect of therapy is an adjusted association.
+Data: 686 patients of a trial by the German Breast Cancer Study Group, as used by Royston and Altman
+(2013), by way of R's survival package.
 """
 
 import pandas as pd

@@ -67,7 +67,7 @@ def test_a_folds_risk_sets_hold_its_own_rows_only(truth):
 
 
 def test_the_lung_cancer_model_is_rs():
-    # From the survival package's vignette: coxph(Surv(time, status) ~ age + sex + wt.loss, lung).
+    # R's published output of coxph(Surv(time, status) ~ age + sex + wt.loss, lung) and cox.zph.
     lung, terms = r_data("survival", "cancer"), ["age", "sex", "wt.loss"]
     formula = "Surv(time, status == 2) ~ age + sex + wt.loss"
     res = CopulaBoost.from_formula(formula, lung, linear=terms).fit()
