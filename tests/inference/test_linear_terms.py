@@ -48,6 +48,7 @@ def partly():
     return CopulaBoost.from_formula("y ~ .", confounded(0), linear=["treated"]).fit()
 
 
+@pytest.mark.filterwarnings("error::copulareg.exceptions.SeparationWarning")
 @pytest.mark.parametrize("groups", [None, "ward"])
 @pytest.mark.parametrize(
     ("response", "family", "role"),

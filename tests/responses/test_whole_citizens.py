@@ -209,4 +209,3 @@ def test_intervals_and_plots(truth, data, family):
     assert res.stability_selection(3, 2).index[0] in ("a", "b")
     table = copulareg.compare([res, truth.model(family, data[:500], "idle").fit()], cv=2)
     assert table.llf_cv.is_monotonic_decreasing
-    plt.close("all")

@@ -22,7 +22,6 @@ from copulareg.inference.effects.sweeps import Sweeper
 from copulareg.sample import some_of
 
 _MOST_ROWS, _MOST_FOLD_ROWS, _MOST_HELD_OUT = 20_000, 4_000, 200_000
-_ANCHORS, _FOLD_ANCHORS = 8, 4  # the folds are five, and are only tested
 _MOST_CELLS = 20_000_000
 
 
@@ -90,13 +89,12 @@ class Ground:
     def decompose(self) -> tuple[list[Decomposition], HeldOut | None]:
         """Return each predictor's decomposition, and that of held-out rows by their own models."""
         fit = self._state.fit
-        (sweeps,) = self._sweeper.sweep([fit.ensemble], _ANCHORS)
+        sweeps, *by_fold = self._sweeper.sweep([fit.ensemble, *(f.ensemble for f in fit.folds)])
         whole = self._split(sweeps, self.rows, self.predictor)
         if self._state.validation is not None:
             return whole, self._validation(self._state.validation, whole)
         if not fit.folds:
             return whole, None
-        by_fold = self._sweeper.sweep([fold.ensemble for fold in fit.folds], _FOLD_ANCHORS)
         parts, groups = [], self._state.groups
         for fold, own in zip(fit.folds, by_fold, strict=True):
             train, _ = self._training_rows(fold.train, _MOST_FOLD_ROWS)

@@ -26,6 +26,7 @@ from copulareg.sample import Features, Sample
 _EXPECTATION_ROWS = 200_000
 _MOST_FITS = 3
 _SETTLED = 1.0  # a step of fewer standard errors than this leaves the folds as they were
+_COLLINEAR = 5.0  # the root of a variance inflation factor
 _DIVERGED = 15.0  # link units between two rows
 
 
@@ -122,10 +123,14 @@ def _sandwich(regressors: Array, eta: Array, units: Units, loss: Loss) -> Array:
 
 
 def _warn_of_divergence(part: LinearPart, names: list[str], sample: Sample, loss: Loss) -> None:
-    low, high = np.quantile(part.features(sample.x), [0.01, 0.99], axis=0)
+    own = part.features(sample.x)
+    low, high = np.quantile(own, [0.01, 0.99], axis=0)
     moves = np.abs(part.coefficients).reshape(len(low), -1).max(axis=1) * np.where(
         high > low, high - low, 1.0
     )
+    # Nearly collinear terms, such as sex and year:sex, have large coefficients that cancel.
+    inflations = np.diag(np.linalg.pinv(np.atleast_2d(np.corrcoef(own, rowvar=False))))
+    moves *= np.minimum(_COLLINEAR / np.sqrt(inflations), 1)
     if moves.max() > _DIVERGED * loss.link_unit(sample):
         warn(
             f"The coefficient of {names[moves.argmax()]!r} runs off to infinity, as its rows have "
