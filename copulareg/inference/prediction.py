@@ -10,7 +10,7 @@ from copulareg._keywords import check_flag
 from copulareg._typing import Array
 from copulareg.design.new_rows import TrainingRows
 from copulareg.exceptions import DataError
-from copulareg.fitted.prediction import Query
+from copulareg.fitted.prediction import Query, by_class
 from copulareg.fitted.state import BoostState
 from copulareg.inference.classes import class_studies
 from copulareg.inference.observation import HeldOutErrors
@@ -129,10 +129,7 @@ class ClassPredictions:
     """`PredictionResults` for the chance of each class, which is the first level of the columns."""
 
     def __init__(self, state: BoostState, parts: list[PredictionResults]) -> None:
-        self._join, self._parts = (
-            partial(pd.concat, axis=1, keys=state.classes, names=["class"]),
-            parts,
-        )
+        self._join, self._parts = partial(by_class, state), parts
         self.predicted = self.predicted_mean = self._join([one.predicted for one in parts])
         self.se = self.se_mean = self._join([one.se for one in parts])
 
