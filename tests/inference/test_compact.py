@@ -154,7 +154,7 @@ def test_the_held_out_deviance_is_that_of_new_rows(small):
 def test_the_held_out_deviance_does_not_reward_a_search_through_noise():
     rng = np.random.default_rng(0)
     y, x = rng.normal(size=150), rng.normal(size=(150, 300))
-    small = CopulaBoost(y, x).fit(n_components=100).compact(10)
+    small = CopulaBoost(y, x).fit(n_components=300).compact(10)
     assert np.mean(small.resid_response**2) < 0.7 * y.var()
     assert state_of(small).fit.compaction.deviance > y.var()
 

@@ -1,5 +1,6 @@
 """From a sketch's coefficients to a vine at full strength."""
 
+from collections.abc import Callable, Sequence
 from math import atanh, sqrt
 from typing import NamedTuple
 
@@ -36,7 +37,18 @@ class Assembled(NamedTuple):
     is_stretched: bool
 
 
-def assemble(sketch: Sketch, plan: Chain, taken: set[Term], noise: float, join: bool) -> Assembled:
+def assemble_all(
+    sketch: Sketch, plans: Sequence[Chain], is_joinable: Callable[[Chain], bool]
+) -> list[Assembled]:
+    """Return the vines that hold a sketch's chains as `plans` has them."""
+    sample, loss, taken = sketch.terms.lesson.real, sketch.terms.lesson.loss, set[Term]()
+    eta = sketch.fitted()[: len(sample)] + sample.offset
+    curvature = loss.derivatives(sample, eta)[1].sum() / sample.freq_weights.sum()
+    noise = loss.scale(sample, eta) / curvature  # the working residual's variance
+    return [_assemble(sketch, plan, taken, noise, is_joinable(plan)) for plan in plans]
+
+
+def _assemble(sketch: Sketch, plan: Chain, taken: set[Term], noise: float, join: bool) -> Assembled:
     """Give S the spread of the vine's part of the predictor plus `noise`, and find the strengths.
 
     Terms that are `taken` belong to an earlier vine, and this vine's are added to them.
@@ -132,9 +144,11 @@ def _join_covariates(terms: Terms, members: Array, slopes: Array) -> Array:
     return np.asarray(slopes @ root)
 
 
-def strongest(shape: int) -> float:
-    """Return the largest strength that an edge may have."""
-    return tuning.COMPACT_STRONGEST if shape <= GAUSSIAN else tuning.COMPACT_STRONGEST_TABULATED
+def strongest(shapes: Array) -> Array:
+    """Return the largest strength that edges may have."""
+    return np.where(
+        shapes <= GAUSSIAN, tuning.COMPACT_STRONGEST, tuning.COMPACT_STRONGEST_TABULATED
+    )
 
 
 def _set_strengths(

@@ -109,8 +109,8 @@ class Catalogue:
         By column, each row's bin.
     charges : list of float
         What each curve must gain for the target.
-    credits : ndarray
-        The share of each curve's gain that counts against a simpler curve's.
+    bends : ndarray
+        How many steps each curve is from a straight line.
     in_rows : callable
         `at`, in the catalogue's own rows.
     """
@@ -165,6 +165,9 @@ class Catalogue:
         self.pool = pool.array()
         self.curves = np.concatenate(records) if records else np.zeros(0, CURVE)
         charges = tuning.COMPACT_CHARGE * (self.curves["n_parameters"] + self.curves["penalty"])
+        charges += tuning.COMPACT_FORM_CHARGE * np.where(
+            self.curves["levels"], 0, self.curves["n_parameters"] - 1
+        )
         self.charges: list[float] = charges.tolist()
         # A straight line is no simpler for a binary column, and no safer for a heavy tail.
         plain = [
@@ -175,8 +178,7 @@ class Catalogue:
         ]
         on_ranks = ~self.curves["standardised"]
         on_ranks &= np.isin(self.curves["column"], plain)
-        bends = np.where(self.curves["levels"], 0, self.curves["n_parameters"] - 1 + on_ranks)
-        self.credits = 1 - tuning.COMPACT_HANDICAP * bends
+        self.bends = np.where(self.curves["levels"], 0, self.curves["n_parameters"] - 1 + on_ranks)
         self._firsts, self._n_bins = np.array(list(firsts.values()), dtype=int), start
         self.in_rows = lru_cache(_KEPT_CURVES)(partial(self.at, scores))
 

@@ -1,20 +1,26 @@
 """The plan of a compact model: edges that must share a vine, and how they are packed into vines."""
 
 from collections.abc import Callable, Sequence
-from enum import Enum
+from enum import IntEnum
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
+
+_KEPT_CHAINS = 1024
 
 Term = tuple[int, ...]
 """A product of curves, by their places in the catalogue, in rising order."""
 
 
-class Follows(Enum):
+class Follows(IntEnum):
     """What an edge's t is made of: the curve before it, the t before it, or their product."""
 
     CURVE = 0
     T = 1
     PRODUCT = 2
+
+
+_WAYS = tuple(Follows)
 
 
 class Part(NamedTuple):
@@ -31,12 +37,18 @@ Chain = tuple[Part, ...]
 """One edge, or edges of which the last varies with earlier ones."""
 
 
+def next_modulator(t: Term, before: Part, follows: Follows) -> Term:
+    """Return the t of an edge that follows one whose t is given."""
+    if follows is Follows.PRODUCT:
+        return tuple(sorted((*t, before.weak)))
+    return t if follows is Follows.T else (before.weak,)
+
+
 def modulators(chain: Sequence[Part]) -> list[Term]:
     """Return the curves whose product is each edge's t."""
     found: list[Term] = [()] if chain else []
     for before, part in pairwise(chain):
-        kept = () if part.follows is Follows.CURVE else found[-1]
-        found.append(kept if part.follows is Follows.T else tuple(sorted((*kept, before.weak))))
+        found.append(next_modulator(found[-1], before, part.follows))
     return found
 
 
@@ -45,11 +57,16 @@ def product_term(part: Part, modulator: Term) -> Term:
     return tuple(sorted((*modulator, part.weak)))
 
 
-def terms_of(chain: Chain) -> list[Term]:
+@lru_cache(_KEPT_CHAINS)
+def terms_of(chain: Chain) -> tuple[Term, ...]:
     """Return what a chain adds to the predictor under weak dependence, each with a coefficient."""
     mains: list[Term] = [(part.curve,) for part in chain]
     both = zip(chain, modulators(chain), strict=True)
-    return mains + [product_term(part, t) for part, t in both if part.varies]
+    return (*mains, *(product_term(part, t) for part, t in both if part.varies))
+
+
+def n_edges_of(chains: Sequence[Chain]) -> int:
+    return sum(map(len, chains))
 
 
 def size_of(chains: Sequence[Chain]) -> int:
@@ -59,36 +76,34 @@ def size_of(chains: Sequence[Chain]) -> int:
 
 def without(chain: Chain, place: int) -> Chain:
     """Return what is left of a chain without one edge, nor any variation that needed it."""
-    old = modulators(chain)
-    left = [(part, t) for k, (part, t) in enumerate(zip(chain, old, strict=True)) if k != place]
-    parts: list[Part] = []
-    for part, t in left:
-        trials = (part._replace(follows=follows) for follows in Follows)
-        same = [trial for trial in trials if parts and modulators([*parts, trial])[-1] == t]
-        parts.append(same[0] if same else Part(*part[:3]))
+    old, parts = modulators(chain), list(chain[:place])
+    t = old[place - 1] if place else ()
+    for part, wanted in zip(chain[place + 1 :], old[place + 1 :], strict=True):
+        ways = (way for way in _WAYS if parts and next_modulator(t, parts[-1], way) == wanted)
+        follows = next(ways, None)
+        t = wanted if follows is not None else (parts[-1].weak,) if parts else ()
+        parts.append(Part(*part[:3]) if follows is None else Part(*part[:3], follows, part.varies))
     return tuple(parts)
 
 
 def tidied(chains: Sequence[Chain]) -> tuple[Chain, ...]:
     """Let edges that need no company stand alone, unless another chain has the same edge."""
-    long, singles = [], []
-    for chain in chains:
-        if len(chain) < 2:
-            singles += [Part(*part[:3]) for part in chain]
-            continue
-        used = {
-            c for part, t in zip(chain, modulators(chain), strict=False) if part.varies for c in t
-        }
-        idle = [k for k, part in enumerate(chain) if not part.varies and part.weak not in used]
-        singles += [Part(*chain[k][:3]) for k in idle]
-        for k in reversed(idle):
-            chain = without(chain, k)
-        long += [chain] if chain else []
+    split = list(map(_split, chains))
+    long = dict.fromkeys(chain for chain, _ in split if chain)
+    singles = dict.fromkeys(part for _, idle in split for part in idle)
     held = {part.curve for chain in long for part in chain}
-    return (
-        *dict.fromkeys(long),
-        *((part,) for part in dict.fromkeys(singles) if part.curve not in held),
-    )
+    return (*long, *((part,) for part in singles if part.curve not in held))
+
+
+@lru_cache(_KEPT_CHAINS)
+def _split(chain: Chain) -> tuple[Chain, tuple[Part, ...]]:
+    """Return the edges that vary or are varied with, and the others."""
+    used = {c for part, t in zip(chain, modulators(chain), strict=True) if part.varies for c in t}
+    idle = [k for k, part in enumerate(chain) if not part.varies and part.weak not in used]
+    singles = tuple(Part(*chain[k][:3]) for k in idle)
+    for k in reversed(idle):
+        chain = without(chain, k)
+    return chain, singles
 
 
 def replaced(chains: Sequence[Chain], curve: int, new: Part) -> tuple[Chain, ...]:

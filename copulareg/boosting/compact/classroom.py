@@ -8,14 +8,13 @@ import numpy as np
 from copulareg._typing import Array
 from copulareg.boosting import tuning
 from copulareg.boosting.compact.catalogue import Catalogue
+from copulareg.boosting.compact.lesson import Lesson
 from copulareg.boosting.compact.level_scores import LevelScores, level_scores
-from copulareg.boosting.compact.sketch import Lesson
 from copulareg.boosting.constraints import Rule
 from copulareg.boosting.ensemble import Ensemble
 from copulareg.boosting.fit import Fit
 from copulareg.boosting.folds import Fold
 from copulareg.boosting.newton.problem import fit_margins
-from copulareg.margins.scores import by_margin
 from copulareg.sample import Sample, some_of
 
 
@@ -45,9 +44,7 @@ class Classroom:
         self.columns = columns = np.unique(
             np.concatenate([leading_columns(teacher) for teacher, _ in self.teachers])
         )
-        self._parents, made_up = _crossings(
-            real, by_margin(self.margins.transform(real.x, columns))[0][columns]
-        )
+        self._parents, made_up = _crossings(real)
         self._rows = real.followed_by(made_up)
         scores = self.margins.transform(self._rows.x, columns)
         self.catalogue = Catalogue(
@@ -65,47 +62,15 @@ class Classroom:
                 found[j] += level_scores(teacher, number, sample, information, j)
         return found
 
-    def _null_curvature(self, sample: Sample) -> float:
-        """Return the rows' total curvature under a constant."""
-        sample = replace(sample, offset=np.zeros(len(sample)))
-        eta = sample.offset + self.loss.start(sample)
-        return float(self.loss.profiled(sample, eta).derivatives(sample, eta)[1].sum())
-
     def lesson(self, number: int, scale: float) -> Lesson:
         """Return what a teacher teaches in its own training rows, and those made up from them."""
         teacher, real = self.teachers[number]
         made_up = len(self.sample) + np.flatnonzero(np.isin(self._parents, real).all(axis=1))
         rows = np.concatenate([real, made_up])
-        sample, is_real = self._rows.take(rows), np.arange(len(rows)) < len(real)
-        predictor = teacher.predict(sample.x)
-        gradient, curvature = self.loss.derivatives(sample, predictor + sample.offset)
-        gradient, curvature = gradient * is_real / scale, curvature / scale
-        # A row that the full model is sure of still matters if the compact one gets it wrong.
-        floor = tuning.COMPACT_FLOOR * curvature.sum()
-        lack = max(tuning.COMPACT_LEAST_FLOOR * self._null_curvature(sample) / scale - floor, 0.0)
-        information = curvature + (floor + lack) * sample.weights / sample.weights.sum()
-        crowding = (curvature.sum() + lack) / (curvature[is_real].sum() + lack * is_real.mean())
-        # The target leans towards the responses, less for wild ones and under overdispersion.
-        residuals = gradient / np.sqrt(information)
-        dispersion = max(np.sum(gradient**2 / sample.freq_weights) / curvature[is_real].sum(), 1.0)
-        limit = tuning.COMPACT_WILDEST * residuals[is_real].std()
-        pull = (
-            tuning.COMPACT_LEAN
-            / dispersion
-            * np.clip(residuals, -limit, limit)
-            * np.sqrt(information)
-        )
-        information /= crowding
-        size = float(sample.freq_weights[is_real].sum())
-        return Lesson(
-            rows,
-            predictor + pull / information,
-            information,
-            gradient - pull,
-            size,
-            leading_columns(teacher),
-            number,
-        )
+        sample = self._rows.take(rows)
+        predictor, columns = teacher.predict(sample.x), leading_columns(teacher)
+        sample = sample.without_covariates()
+        return Lesson.of(number, columns, rows, sample, len(real), self.loss, predictor, scale)
 
 
 def leading_columns(ensemble: Ensemble) -> Array:
@@ -116,18 +81,17 @@ def leading_columns(ensemble: Ensemble) -> Array:
     ]
 
 
-def _crossings(sample: Sample, scores: Array) -> tuple[Array, Sample]:
-    """Make up rows that take each variable from a row or from one near it; return both parents."""
+def _crossings(sample: Sample) -> tuple[Array, Sample]:
+    """Make up rows that take a few variables from another row; return both parents."""
     n, rng = len(sample), np.random.default_rng(0)
     count = min(tuning.COMPACT_FILLED_ROWS - n, tuning.COMPACT_MOST_CROSSINGS * n)
-    if not 2 < n < tuning.COMPACT_FEW_ROWS or not len(scores):
+    if not 2 < n < tuning.COMPACT_FEW_ROWS or not sample.x.shape[1]:
         return np.zeros((0, 2), dtype=int), sample.take(np.arange(0))
-    n_near = min(tuning.COMPACT_NEIGHBOURS, n - 1)
-    distances = (scores**2).sum(axis=0) - 2 * scores.T @ scores
-    near = np.argpartition(distances, n_near, axis=1)[:, :n_near]
-    first = rng.permutation(n)[np.arange(count) % n]
-    second = near[first, rng.integers(n_near, size=count)]
+    first, second = rng.permutation(n)[np.arange(count) % n], rng.integers(n, size=count)
     variables = [own[0] for own in sample.variables.of_column]
-    from_first = (rng.random((count, max(variables) + 1)) < 0.5)[:, variables]
-    x = np.where(from_first, sample.x[first], sample.x[second])
-    return np.column_stack([first, second]), replace(sample.take(first), x=x)
+    shares = rng.uniform(0, tuning.COMPACT_SWAPPED, (count, 1))
+    swapped = rng.random((count, max(variables) + 1)) < shares
+    swapped[np.arange(count), rng.choice(variables, count)] = True
+    x = np.where(swapped[:, variables], sample.x[second], sample.x[first])
+    weights = sample.freq_weights[first] * (tuning.COMPACT_MADE_UP_WEIGHT * n / count)
+    return np.column_stack([first, second]), replace(sample.take(first), x=x, freq_weights=weights)

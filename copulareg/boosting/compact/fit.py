@@ -10,11 +10,10 @@ import numpy as np
 from copulareg._typing import Array
 from copulareg.boosting import fit as boosting
 from copulareg.boosting import tuning
-from copulareg.boosting.compact.chains import Chain
 from copulareg.boosting.compact.classes import class_by_class
 from copulareg.boosting.compact.classroom import Classroom
 from copulareg.boosting.compact.limits import Limits
-from copulareg.boosting.compact.student import Student
+from copulareg.boosting.compact.student import UNLIMITED, Student
 from copulareg.boosting.compaction import Compaction
 from copulareg.boosting.controls import Controls
 from copulareg.boosting.ensemble import Ensemble
@@ -25,7 +24,6 @@ from copulareg.boosting.pieces import in_pieces
 from copulareg.losses import Loss
 from copulareg.sample import Sample
 
-_UNLIMITED = 10**6
 _KEPT_CURVES = 100
 
 
@@ -120,7 +118,7 @@ def _compact(
     if validation is not None:
         ensembles, held_out = [result.ensemble], None
     else:
-        ensembles = [e.student.finished(_plan(e.student, size))[0] for e in exams]
+        ensembles = [e.student.ensemble(size) for e in exams]
         folds = tuple(replace(f, ensemble=own) for f, own in zip(folds, ensembles, strict=True))
         held_out = boosting.out_of_fold(pieces, folds, origin, len(sample))
     result = replace(result, held_out=held_out, folds=folds)
@@ -174,10 +172,6 @@ def _open(
     return room, limits, Student(room, 0, _scale(fitted, room.sample), limits)
 
 
-def _plan(student: Student, size: int | None) -> tuple[Chain, ...]:
-    return student.search.plan_of(_UNLIMITED if size is None else size)
-
-
 def _finish(
     fitted: Fit,
     sample: Sample,
@@ -186,7 +180,7 @@ def _finish(
     n_vines: int,
     size: int | None,
 ) -> Fit:
-    ensemble, records = student.finished(_plan(student, size))
+    ensemble, records = student.recorded(size)
     is_sampled = len(room.sample) == tuning.COMPACT_MOST_ROWS
     if is_sampled:  # the intercepts are those of all the rows
         start = fitted.loss.start(sample)
@@ -261,4 +255,4 @@ def _choose_size(room: Classroom, exams: list[_Exam], tested: _Tested) -> int:
             return size
         if all(own.is_done and own.sketch.size <= size for own in searches):
             near = int(np.argmax(deviances <= min(deviances) + np.float64(tested.tolerance)))
-            return _UNLIMITED if near == size else near
+            return UNLIMITED if near == size else near

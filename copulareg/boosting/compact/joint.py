@@ -1,8 +1,6 @@
 """All the vines' parameters estimated together, and what is lost without any of them."""
 
-from collections.abc import Iterator, Sequence
-from math import atanh
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,159 +9,188 @@ from copulareg.boosting import tuning
 from copulareg.boosting.compact.assembly import Assembled, strongest
 from copulareg.boosting.compact.chains import modulators
 from copulareg.boosting.compact.sketch import Terms
-from copulareg.vines.normal_scores.evaluate import mean_of
-from copulareg.vines.normal_scores.record import NO_UPPER
+from copulareg.vines.normal_scores.evaluate import means_of
+from copulareg.vines.normal_scores.record import MEMBER, NO_UPPER
 from copulareg.vines.normal_scores.shapes import THRESHOLD
 
 _NUDGE = 0.02  # large enough for single precision
-
-
-class Parameter(NamedTuple):
-    """One number of one edge. `scale` is how far it is expected to move."""
-
-    vine: int
-    place: int
-    name: str
-    scale: float
+_NAMES = ("a", "b", "lower", "upper", "width")
+_A, _B, _WIDTH = 0, 1, 4
+_TRIES, _STIFFER, _LOOSER = 4, 6, 3  # Marquardt's schedule for the damping
+_STEPS_WITH_THE_SAME_SLOPES = 2
 
 
 class Joint:
-    """Gauss-Newton steps towards a lesson's target, by the vines' exact conditional means."""
+    """Levenberg-Marquardt steps towards a lesson's target, by the vines' exact conditional means.
+
+    Attributes
+    ----------
+    members : ndarray of shape (vines, places)
+    parts : ndarray of shape (vines, rows)
+        What each vine adds, on the scale where squares are chi-squares.
+    """
 
     def __init__(self, terms: Terms, vines: Sequence[Assembled]) -> None:
-        self.vines, self._terms = list(vines), terms
-        self.parameters = [one for m, vine in enumerate(vines) for one in self._free(m, vine)]
-        self._moves = np.array([self._is_free(one) for one in self.parameters] + [True])
-        self.parts = np.array([self._part(vine, vine.members) for vine in vines], np.float32)
-        self.parts = self.parts.reshape(len(vines), len(terms.root))
+        self._terms, self._vines = terms, list(vines)
+        self.sizes = np.array([len(vine.plan) for vine in vines], dtype=np.int64)
+        self.spreads = np.array([vine.spread for vine in vines], dtype=float)
+        self.members = members = np.zeros((len(vines), self.sizes.max(initial=1)), MEMBER)
+        for row, vine in zip(members, vines, strict=True):
+            row[: len(vine.plan)] = vine.members
+        is_used = np.arange(members.shape[1]) < self.sizes[:, None]
+        slides = (members["shape"] == THRESHOLD) & terms.catalogue.continuous[members["column"]]
+        is_free = [
+            is_used,
+            members["varies"],
+            slides,
+            slides & (members["upper"] != NO_UPPER),
+            slides,
+        ]
+        # Each parameter's kind, vine and place, and how far it is expected to move.
+        self._kind, self._vine, self._place = np.nonzero(is_free)
+        widths = members["width"][self._vine, self._place]
+        self._scales = np.choose(self._kind, [1.0, 1.0, widths, widths, widths / 2])
+        self.parts = self._parts(members, np.arange(len(vines)))
 
-    def _free(self, number: int, vine: Assembled) -> list[Parameter]:
-        found = []
-        for place, member in enumerate(vine.members):
-            found.append(Parameter(number, place, "a", 1.0))
-            if member["varies"]:
-                found.append(Parameter(number, place, "b", 1.0))
-            if member["shape"] == THRESHOLD and self._terms.catalogue.continuous[member["column"]]:
-                ends = ["lower"] if member["upper"] == NO_UPPER else ["lower", "upper"]
-                found += [Parameter(number, place, end, float(member["width"])) for end in ends]
-                found.append(Parameter(number, place, "width", float(member["width"]) / 2))
-        return found
+    @property
+    def vines(self) -> list[Assembled]:
+        both = zip(self._vines, self.members, strict=True)
+        return [vine._replace(members=own[: len(vine.plan)]) for vine, own in both]
 
-    def _is_free(self, parameter: Parameter) -> bool:
-        return parameter.name != "a" or self.vines[parameter.vine].owns[parameter.place]
-
-    def _part(self, vine: Assembled, members: Array) -> Array:
-        """Return what a vine adds, on the scale where squares are chi-squares."""
-        values = mean_of(members, self._terms.catalogue.pool, self._terms.scores)
-        values *= self._terms.root
-        values *= np.float32(vine.spread)
-        return values
+    def _parts(self, members: Array, vines: Array) -> Array:
+        terms = self._terms
+        means = means_of(
+            members, self.sizes[vines], self.spreads[vines], terms.catalogue.pool, terms.scores
+        )
+        return np.multiply(means, terms.root, dtype=np.float32)
 
     def values(self) -> Array:
         """Return what each vine adds in the lesson's rows."""
         return (self.parts / self._terms.root).astype(float)
 
-    def _linearise(self, by_covariate: bool = False) -> None:
-        slopes = np.empty((len(self.parameters) + 1, len(self._terms.root)), dtype=np.float32)
-        for row, (number, place, name, scale) in zip(slopes, self.parameters, strict=False):
-            vine = self.vines[number]
-            if by_covariate and _is_joined(vine):
-                row[:] = self._terms.scaled((vine.plan[place].curve,))
-                continue
-            column = vine.members[name]
-            value, nudge = column[place], -_NUDGE if name == "a" and column[place] > 0 else _NUDGE
-            column[place] = value + nudge * scale
-            row[:] = (self._part(vine, vine.members) - self.parts[number]) / nudge
-            column[place] = value
-        slopes[-1] = self._terms.root
-        self._slopes, self._gram = slopes, (slopes @ slopes.T).astype(float)
-        places = [one.name not in ("a", "b") for one in self.parameters]
-        ridge = 1e-4 * np.diag(self._gram) + np.append(
-            np.where(places, tuning.COMPACT_HOLD, 0.05), 0
-        )
-        self._gram[np.diag_indices(len(ridge))] += ridge
+    def _centred(self, vectors: Array) -> Array:
+        root = self._terms.root
+        vectors -= (vectors @ root / np.float32(self._terms.total))[..., None] * root
+        return vectors
 
     def _left(self, parts: Array) -> Array:
-        left, root = self._terms.aims[0] - parts.sum(axis=0), self._terms.root
-        return left - root * (left @ root / np.float32(self._terms.total))
+        return self._centred(self._terms.aim - parts.sum(axis=0))
 
-    def _step(self, left: Array, free: Array) -> Array:
-        step = np.zeros(len(free))
-        step[free] = np.linalg.solve(self._gram[free][:, free], (self._slopes @ left)[free])
-        return step
+    def _slopes(self, parameters: Array, members: Array, parts: Array) -> Array:
+        """Return how the scaled predictor moves with parameters. Each has a row of `members` for
+        its vine, which is changed, and one of `parts` for what that adds."""
+        kinds, places = self._kind[parameters], self._place[parameters]
+        rows = np.arange(len(parameters))
+        nudges = np.where((kinds == _A) & (members["a"][rows, places] > 0), -_NUDGE, _NUDGE)
+        for kind in np.unique(kinds):
+            own = rows[kinds == kind]
+            members[_NAMES[kind]][own, places[own]] += nudges[own] * self._scales[parameters[own]]
+        slopes = self._parts(members, self._vine[parameters])
+        slopes -= parts
+        slopes /= nudges.astype(np.float32)[:, None]
+        return self._centred(slopes)
+
+    def _present_slopes(self, parameters: Array) -> Array:
+        vines = self._vine[parameters]
+        return self._slopes(parameters, self.members[vines], self.parts[vines])
 
     def estimate(self) -> None:
         """Take steps while they bring the vines materially nearer to the target."""
-        left = self._left(self.parts)
-        for _ in range(tuning.COMPACT_STEPS if self.vines else 0):
-            self._linearise()
-            step, before = self._step(left, self._moves), float(left @ left)
-            for length in (1.0, 0.4, 0.1):
-                members = self._moved(step * length)
-                parts = np.array(list(map(self._part, self.vines, members)))
-                if (trial := self._left(parts)) @ trial < before:
+        left, damping = self._left(self.parts), float(_LOOSER)
+        for _ in range(tuning.COMPACT_STEPS if self._vines else 0):
+            slopes, before = self._present_slopes(np.arange(len(self._kind))), float(left @ left)
+            gram = (slopes @ slopes.T).astype(float)
+            ridge = np.diag(tuning.COMPACT_HOLD + tuning.COMPACT_DAMPING * np.diag(gram))
+            n_taken = 0
+            for _ in range(_TRIES):
+                members = self._moved(np.linalg.solve(gram + damping * ridge, slopes @ left))
+                parts = self._parts(members, np.arange(len(members)))
+                if (trial := self._left(parts)) @ trial < left @ left:
+                    self.members, self.parts, left, n_taken = members, parts, trial, n_taken + 1
+                    if n_taken == _STEPS_WITH_THE_SAME_SLOPES or _is_settled(
+                        float(left @ left), before
+                    ):
+                        break
+                elif n_taken:
                     break
-            else:
+                else:
+                    damping *= _STIFFER
+            if _is_settled(float(left @ left), before):
                 return
-            self.vines = [v._replace(members=m) for v, m in zip(self.vines, members, strict=True)]
-            self.parts, left = parts, trial
-            if left @ left > before * (1 - tuning.COMPACT_SETTLED) - 0.05:
-                return
+            damping = max(damping / _LOOSER, 1)
 
-    def _moved(self, step: Array) -> list[Array]:
-        moved = [vine.members.copy() for vine in self.vines]
-        for (number, place, name, scale), change in zip(
-            self.parameters, step.tolist(), strict=False
-        ):
-            member = moved[number][place]
-            if name == "a":
-                limit = atanh(strongest(member["shape"]))
-                member["a"] = min(max(member["a"] + change, -limit), limit)
-            elif name == "b":
-                member["b"] += change
-            else:
-                member[name] += scale * min(max(change, -1.0), 1.0)
-                member["width"] = min(max(member["width"], scale / 4, tuning.SHARPEST_WIDTH), 2.0)
-                member["lower"] = min(max(member["lower"], -3.0), member["upper"] - 0.05, 3.0)
+    def _moved(self, step: Array) -> Array:
+        moved = self.members.copy()
+        step = np.where(self._kind <= _B, step, np.clip(step, -1, 1)) * self._scales
+        for kind, name in enumerate(_NAMES):
+            own = self._kind == kind
+            moved[name][self._vine[own], self._place[own]] += step[own]
+        limits = np.arctanh(strongest(moved["shape"]))
+        moved["a"] = np.clip(moved["a"], -limits, limits)
+        slid = self._vine[self._kind == _WIDTH], self._place[self._kind == _WIDTH]
+        moved["width"][slid] = np.clip(moved["width"][slid], tuning.SHARPEST_WIDTH, 2.0)
+        highest = np.minimum(moved["upper"][slid] - 0.05, 3.0)
+        moved["lower"][slid] = np.clip(moved["lower"][slid], -3.0, highest)
         return moved
 
-    def changes(self) -> Iterator[tuple[list[Array], Array]]:
-        """Yield, for each vine, how the predictor changes in the lesson's rows without each edge
-        and without the vine, once all the other parameters have been estimated again."""
-        self._linearise(by_covariate=True)
-        left = self._left(self.parts)
-        settled = self._step(left, self._moves).astype(np.float32) @ self._slopes
-        for number, vine in enumerate(self.vines):
-            places = range(len(vine.plan))
-            changes = [
-                self._without(number, gone, left) for gone in (*([k] for k in places), places)
-            ]
-            changes = [(change - settled) / self._terms.root for change in changes]
-            yield changes[:-1], changes[-1]
+    def changes(self, removals: Sequence[Sequence[list[int]]]) -> Array:
+        """Return how the scaled predictor changes without some edges of a vine, once all other
+        strengths and slopes have taken a step to make up for it. `removals` go by vine."""
+        parameters = np.flatnonzero(self._kind <= _B)
+        slopes, trust = (
+            self._present_slopes(parameters),
+            tuning.COMPACT_TRUST * self._terms.lesson.size,
+        )
+        gram = (slopes @ slopes.T).astype(float) + trust * np.eye(len(slopes))
+        changes = []
+        for number, gone in enumerate(removals):
+            is_other = self._vine[parameters] != number
+            both = self._reduced(number, gone, parameters[~is_other])
+            # The other vines take up what they can, of the loss and of this vine's own moves.
+            others, flat = slopes[is_other], both.reshape(-1, both.shape[2])
+            crossed = (flat @ others.T).astype(float)
+            taken = np.linalg.solve(gram[np.ix_(is_other, is_other)], crossed.T).T
+            taken, crossed = (own.reshape(*both.shape[:2], -1) for own in (taken, crossed))
+            left = both @ both.transpose(0, 2, 1) - taken @ crossed.transpose(0, 2, 1)
+            system = left[:, 1:, 1:] + trust * np.eye(left.shape[1] - 1)
+            steps = np.linalg.solve(system, left[:, 1:, :1]).transpose(0, 2, 1)
+            steps = np.concatenate([-np.ones((len(gone), 1, 1)), steps], axis=2)
+            moves = (steps.astype(np.float32) @ both)[:, 0]
+            changes.append(moves - (steps @ taken)[:, 0].astype(np.float32) @ others)
+        return np.concatenate(changes)
 
-    def _without(self, number: int, gone: Sequence[int], left: Array) -> Array:
-        vine = self.vines[number]
-        members, curves = vine.members.copy(), {vine.plan[place].weak for place in gone}
-        still = [
-            k for k, t in enumerate(modulators(vine.plan)) if k in gone or curves.intersection(t)
-        ]
-        members["a"][list(gone)], members["b"][still] = 0, 0
-        # A copy of the edge in another vine may take its effect over.
-        owned = {vine.plan[place].curve for place in gone if vine.owns[place]}
-        free = self._moves.copy()
-        for k, one in enumerate(self.parameters):
-            if one.vine == number:
-                free[k] &= one.place not in (still if one.name == "b" else gone)
-            elif not free[k]:
-                free[k] = self.vines[one.vine].plan[one.place].curve in owned
-        if _is_joined(vine):
-            lines = np.array([self._terms.scaled((part.curve,)) for part in vine.plan])
-            lost = np.linalg.lstsq(lines.T, self.parts[number])[0][list(gone)] @ lines[list(gone)]
-        else:
-            lost = self.parts[number] - self._part(vine, members)
-        return self._step(left + lost, free).astype(np.float32) @ self._slopes - lost
+    def _reduced(self, number: int, removals: Sequence[list[int]], parameters: Array) -> Array:
+        """Return, for each removal, what the vine loses and then its slopes without those edges.
+
+        Its present slopes would not do: an edge scales those after it, and so could mimic them.
+        """
+        plan, kinds, places = (
+            self._vines[number].plan,
+            self._kind[parameters],
+            self._place[parameters],
+        )
+        is_gone = np.zeros((len(removals), 2, self.members.shape[1]), dtype=bool)
+        for own, gone in zip(is_gone, removals, strict=True):
+            curves = {plan[place].weak for place in gone}
+            own[:, gone] = True
+            own[_B, : len(plan)] |= [not curves.isdisjoint(t) for t in modulators(plan)]
+        both = np.zeros((len(removals), 1 + len(parameters), self.parts.shape[1]), np.float32)
+        rows, free = np.nonzero(~is_gone[:, kinds, places])
+        if self.members["mix"][number].any():
+            # Later edges of a joined vine read a covariate too, and it must leave them as well.
+            lines = np.array([self._terms.scaled((part.curve,)) for part in plan])
+            own = np.linalg.lstsq(lines.T, self._centred(self.parts[number].copy()))[0]
+            both[:, 0] = (is_gone[:, _A, : len(plan)] * own) @ lines
+            both[rows, 1 + free] = lines[free] * self.spreads[number]
+            return both
+        numbers = np.full(len(removals), number)
+        members = self.members[numbers]
+        members["a"][is_gone[:, _A]], members["b"][is_gone[:, _B]] = 0, 0
+        parts = self._parts(members, numbers)
+        both[:, 0] = self._centred(self.parts[number] - parts)
+        both[rows, 1 + free] = self._slopes(parameters[free], members[rows], parts[rows])
+        return both
 
 
-def _is_joined(vine: Assembled) -> bool:
-    """Tell whether later edges read a covariate too, so that it must leave them with its edge."""
-    return bool(vine.members["mix"].any())
+def _is_settled(misfit: float, before: float) -> bool:
+    return misfit > before * (1 - tuning.COMPACT_SETTLED) - tuning.COMPACT_SETTLED_ANYWAY

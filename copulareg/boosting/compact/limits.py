@@ -5,8 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from copulareg.boosting import tuning
 from copulareg.boosting.compact.chains import Chain, first_fit
 from copulareg.boosting.constraints import MAY_VARY, Rule, open_forms
+
+AIC_PRICE = 2.0  # the chi-square that a parameter must gain
 
 
 class Limits:
@@ -18,7 +21,8 @@ class Limits:
     def __init__(self, rule: Rule, n_covariates: int, n_vines: int, fewest: bool) -> None:
         self.rule, self.n_covariates, self.n_vines = rule, n_covariates, n_vines
         self._monotone = set(np.flatnonzero(rule.signs).tolist())
-        self.fewest, self.forms = fewest, cache(self._forms)
+        self.fewest, self.forms, self.may_hold = fewest, cache(self._forms), cache(self._may_hold)
+        self.standard = tuning.COMPACT_SMALLEST if fewest else tuning.COMPACT_CLOSEST
 
     def _forms(self, columns: tuple[int, ...]) -> int:
         """Return the forms that are open to the last column, after the others."""
@@ -26,7 +30,7 @@ class Limits:
             return 0
         return int(open_forms(self.rule, np.array(columns[:-1], dtype=np.int64), columns[-1]))
 
-    def may_hold(self, vine: Chain) -> bool:
+    def _may_hold(self, vine: Chain) -> bool:
         if len(vine) > self.n_covariates:
             return False
         columns = tuple([part.column for part in vine])

@@ -24,7 +24,7 @@ class Packer:
     def __init__(self, sketch: Sketch, limits: Limits) -> None:
         self._sketch, self._limits = sketch, limits
         terms, catalogue = sketch.terms, sketch.terms.catalogue
-        self._gram = (sketch.design @ sketch.design.T / terms.total).tolist()
+        self._gram = sketch.gram / terms.total
         self._strengths, self._is_line = {}, {}
         for chain in sketch.chains:
             gain = terms.total * sum(sketch.coefficient(term) ** 2 for term in terms_of(chain))
@@ -47,8 +47,9 @@ class Packer:
     def is_joinable(self, vine: Chain) -> bool:
         """Tell whether a vine is of straight lines that Gaussian covariate edges may join."""
         columns = tuple(part.column for part in vine)
+        shapes = self._sketch.terms.catalogue.curves["shape"]
         return (
-            all(self._is_line.get((part,), False) for part in vine)
+            all(not part.varies and shapes[part.curve] == GAUSSIAN for part in vine)
             and bool(self._sketch.terms.catalogue.continuous[list(columns)].all())
             and bool(self._limits.forms(columns) & MAY_CONDITION)
         )
@@ -58,7 +59,7 @@ class Packer:
         if len(vine) == 1 or self.is_joinable(vine):
             return 0.0
         places = [self._sketch.places[part.curve,] for part in vine]
-        return max(abs(self._gram[i][j]) for i in places for j in places if i != j)
+        return float(max(abs(self._gram[i, j]) for i in places for j in places if i != j))
 
     def _spread_over(self, n_vines: int) -> tuple[list[Chain] | None, float]:
         groups: list[list[Chain]] = [[] for _ in range(n_vines)]

@@ -6,7 +6,9 @@ import numpy as np
 
 from copulareg._typing import Array
 from copulareg.boosting import tuning
-from copulareg.boosting.compact.chains import Part, Term, product_term
+from copulareg.boosting.compact.chains import Part, Term
+from copulareg.boosting.compact.earnings import Earnings
+from copulareg.boosting.compact.limits import AIC_PRICE
 from copulareg.boosting.compact.sketch import Sketch, Terms
 from copulareg.vines.normal_scores.shapes import GAUSSIAN
 
@@ -22,7 +24,8 @@ class Screen:
         Each column's simplest edge.
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: Terms, standard: tuning.Standard) -> None:
+        self._varying_price = standard.varying_price
         self._terms, catalogue = terms, terms.catalogue
         self._curves, self._blocks = catalogue.curves, catalogue.blocks
         self._indicators = catalogue.indicators(terms.lesson.rows)
@@ -32,13 +35,15 @@ class Screen:
             own = mass[block.bins].reshape(len(block.values), -1, 1)
             centred = block.values - block.values @ own
             self._values.append(centred / (np.sqrt(centred**2 @ own) + np.float32(1e-6)))
+        by_bin = [np.ascontiguousarray(own.transpose(0, 2, 1)) for own in self._values]
+        self._powers = {1: by_bin, 2: [own**2 for own in by_bin]}
         curves = self._curves
         is_open = (curves["form"] != 0) & np.isin(curves["column"], terms.lesson.columns)
         is_open &= np.isin(curves["teacher"], (-1, terms.lesson.teacher))
         self._charges = np.where(is_open, catalogue.charges, _SHUT).astype(np.float32)
         self._columns, self._levels = curves["column"].tolist(), curves["level"].tolist()
         self._counts = curves["n_parameters"].astype(np.float32)
-        self._credits = catalogue.credits.astype(np.float32)
+        self._credits = (1 - standard.handicap * catalogue.bends).astype(np.float32)
         self._is_strong = curves["level"] > 0
         # A curve stands for the strengths nearest to its level; a gain implies a strength.
         middles = np.convolve(tuning.COMPACT_LEVELS, [0.5, 0.5], "valid") ** 2
@@ -62,43 +67,51 @@ class Screen:
     def _sums(self, vectors: Array, power: int = 1) -> Array:
         """Return vectors by curves: the sum over rows of a vector times a power of the curve."""
         by_bin = self._indicators @ np.ascontiguousarray(vectors.T)
-        sums = [
-            (values if power == 1 else values**2)
-            @ by_bin[block.bins].reshape(len(values), -1, len(vectors))
-            for block, values in zip(self._blocks, self._values, strict=True)
-        ]
-        return np.concatenate([own.reshape(-1, len(vectors)) for own in sums]).T
+        sums = np.empty((len(vectors), len(self._curves)), dtype=np.float32)
+        for block, values in zip(self._blocks, self._powers[power], strict=True):
+            own = by_bin[block.bins].reshape(len(values), -1, len(vectors)).transpose(0, 2, 1)
+            out = sums[:, block.curves[0, 0] : block.curves[-1, -1] + 1]
+            np.matmul(own, values, out=out.reshape(-1, *block.curves.shape).transpose(1, 0, 2))
+        return sums
 
     def _cached(self, cache: dict[Term, Array], terms: Sequence[Term], power: int) -> Array:
         if new := [term for term in terms if term not in cache]:
             vectors = np.array([self._terms.scaled(term) for term in new])
             vectors *= self._terms.root if power == 1 else vectors
-            cache.update(zip(new, np.ascontiguousarray(self._sums(vectors, power)), strict=True))
+            cache.update(zip(new, self._sums(vectors, power), strict=True))
         return np.array([cache[term] for term in terms])
 
     def shortlist(
-        self, sketch: Sketch, modulators: Sequence[Term], singles: set[int], price: float
+        self,
+        sketch: Sketch,
+        modulators: Sequence[Term],
+        singles: set[int],
+        earnings: Earnings,
+        leniency: float,
     ) -> list[tuple[Part, Term]]:
         """Return promising edges, each with the t that it would vary with, if any.
 
-        `price` is the chi-square that the response must gain for each parameter.
+        The response must pay the share `leniency` of their prices.
         """
         if not self._blocks:
             return []
         terms = self._terms
         vectors = np.array([terms.scaled(term) for term in [(), *modulators]])
-        both = np.concatenate([vectors * residuals for residuals in sketch.residuals])
+        gradient, curvature = earnings.gradient, earnings.curvature
+        price, varying_price = leniency * AIC_PRICE, leniency * self._varying_price
+        gradient = np.pad(gradient, (0, len(terms.root) - len(gradient)))
+        both = np.concatenate([vectors * sketch.residuals, vectors * gradient])
         aimed, seen = self._sums(both).reshape(2, len(vectors), -1)
         crossings = self._cached(self._crossings, list(sketch.places), 1)
         shared = np.einsum("ij,ij->j", crossings, sketch.inverse.astype(np.float32) @ crossings)
-        seen[0] -= sketch.coefficients[1].astype(np.float32) @ crossings
+        seen[0] -= (sketch.inverse @ (sketch.design @ gradient)).astype(np.float32) @ crossings
         # Bins blur a curve, so some of it always seems new.
         sizes = np.maximum(terms.total - shared, 0)[None] + np.float32(0.02 * terms.total)
         if modulators:
             sizes = np.concatenate([sizes, self._cached(self._sizes, modulators, 2) + terms.ridge])
         slopes = aimed / sizes
         gains = slopes * aimed
-        earned = 2 * slopes * seen - gains
+        earned = 2 * slopes * seen - gains * (curvature @ terms.shares[: len(curvature)])
         fitting = (self._least <= gains[0]) & (gains[0] <= self._most)
         # A varying edge has its own effect too, and one in the plan is paid for already.
         paid = [curve - self._levels[curve] for curve in singles]
@@ -107,8 +120,8 @@ class Screen:
         earned[0] -= price * self._counts
         gains[0, paid] = earned[0, paid] = 0
         gains[1:] += np.where(self._is_strong, -_SHUT, gains[0])
-        earned[1:] -= tuning.COMPACT_VARYING_PRICE
-        earned[1:] += np.minimum(earned[0] + tuning.COMPACT_VARYING_PRICE - price, 0)
+        earned[1:] -= varying_price
+        earned[1:] += np.minimum(earned[0] + varying_price - price, 0)
         gains[0, ~fitting] = -_SHUT
         gains += np.minimum(earned, 0)  # the response must pay for the parameters too
         best = np.concatenate(
@@ -129,6 +142,7 @@ class Screen:
         single = {curve - self._levels[curve]: curve for curve in singles}
         found = []
         for rows, size in zip((slice(1), slice(1, None)), tuning.COMPACT_SHORTLISTS, strict=True):
+            size += int(size * sketch.size * tuning.COMPACT_SHORTLIST_GROWTH)
             values = leading[rows].ravel()
             top = np.argsort(-values)[:size]
             for place in top[values[top] > -1e20].tolist():
@@ -138,35 +152,13 @@ class Screen:
                 found.append((self._part(single.get(curve, curve) if t else curve), t))
         return found
 
-    def gains(self, sketch: Sketch, edges: Sequence[tuple[Part, Term]]) -> Array:
-        """Return the chi-squares that each edge gains for the target and for the response, and
-        what its variation alone gains for the response.
-        """
-        terms, none = self._terms, np.zeros(len(self._terms.root), dtype=np.float32)
-        mains = np.array([terms.scaled((part.curve,)) for part, _ in edges])
-        products = np.array(
-            [terms.scaled(product_term(*edge)) if edge[1] else none for edge in edges]
-        )
-        first, second = ((own @ sketch.design.T).astype(float) for own in (mains, products))
-        on_first, on_second = first @ sketch.inverse, second @ sketch.inverse
+    def revised(
+        self, sketch: Sketch, part: Part, residuals: Array, size: float | None = None
+    ) -> tuple[Part, float, Array]:
+        """Return the column's curve that best takes an edge's place, in its products too; the
+        misfit that it may add by being simpler; and what is then left of `residuals`.
 
-        def left(a: Array, b: Array, on_a: Array, with_b: Array) -> Array:
-            return np.einsum("ij,ij->i", a, b) - np.einsum("ij,ij->i", on_a, with_b)
-
-        floor = terms.ridge + 1e-4 * terms.total
-        s11 = np.maximum(left(mains, mains, on_first, first), 0) + floor
-        slope = left(mains, products, on_first, second) / s11
-        s22 = np.maximum(left(products, products, on_second, second) - slope**2 * s11, 0) + floor
-        r1, r2 = (sketch.residuals @ own.T for own in (mains, products))
-        r1[1] -= first @ sketch.coefficients[1]
-        r2[1] -= second @ sketch.coefficients[1]
-        r2 -= slope * r1
-        gain, crossed = r1[0] * r1 / s11 + r2[0] * r2 / s22
-        return np.column_stack([gain, 2 * crossed - gain, r2[0] * (2 * r2[1] - r2[0]) / s22])
-
-    def revised(self, sketch: Sketch, part: Part, size: float | None = None) -> tuple[Part, float]:
-        """Return the column's curve that best takes an edge's place, in its products too, and the
-        misfit that it may add by being simpler. `size` is the chi-square that sets its level.
+        `size` is the chi-square that sets the curve's level.
         """
         terms, (block, number, values) = self._terms, self._homes[part.column]
         reach = sketch.coefficient((part.curve,)) * terms.root
@@ -175,7 +167,7 @@ class Screen:
                 others = tuple(curve for curve in term if curve != part.weak)
                 reach = reach + np.float32(sketch.coefficient(term)) * terms.scaled(others)
         n_bins, codes = values.shape[1], terms.catalogue.codes[part.column][terms.lesson.rows]
-        aim = sketch.residuals[0] + reach * terms.values((part.curve,))
+        aim = residuals + reach * terms.values((part.curve,))
         weights, sums = (np.bincount(codes, own, n_bins) for own in (reach * reach, reach * aim))
         centred = values - (values @ weights / (weights.sum() + 1e-30))[:, None]
         gains = (centred @ sums) ** 2 / (centred**2 @ weights + 1e-30)
@@ -185,4 +177,8 @@ class Screen:
         fitting = (self._least[own] <= size) & (size <= self._most[own])
         best = np.where(fitting, gains * self._credits[own] - self._charges[own], -_SHUT).argmax()
         allowance = gains[best] * (self._credits[own[best]] - self._credits[part.curve])
-        return self._part(int(own[best])), float(allowance)
+        if own[best] != part.curve:
+            new = reach * centred[best].astype(np.float32)[codes]
+            level = np.float32(sums.sum() / (weights.sum() + 1e-30))
+            residuals = aim - reach * level - new * (new @ aim / (new @ new + 1e-30))
+        return self._part(int(own[best])), float(allowance), residuals

@@ -7,44 +7,17 @@ from collections.abc import Callable, Sequence
 from functools import cache, cached_property, lru_cache
 from math import prod
 from operator import mul
-from typing import NamedTuple
 
 import numpy as np
 
 from copulareg._typing import Array
 from copulareg.boosting import tuning
 from copulareg.boosting.compact.catalogue import Catalogue
-from copulareg.boosting.compact.chains import Chain, Part, Term, size_of, terms_of
+from copulareg.boosting.compact.chains import Chain, Part, Term, product_term, size_of, terms_of
+from copulareg.boosting.compact.lesson import Lesson
+from copulareg.boosting.compact.linear_algebra import held_at_zero
 
-_KEPT_TERMS = 256
-
-
-class Lesson(NamedTuple):
-    """What a compact model learns from: the full model, in its training `rows` of the catalogue.
-
-    Attributes
-    ----------
-    target : ndarray
-        The linear predictor to be matched, without the offset.
-    information : ndarray
-        Each row's weight: its curvature over the dispersion.
-    gradient : ndarray
-        That of the response's log-likelihood at the target.
-    size : float
-        The number of observations that the rows stand for.
-    columns : ndarray
-        Those on offer. They are the teacher's own, as another's would leak rows that it lacks.
-    teacher : int
-        Its number in the classroom.
-    """
-
-    rows: Array
-    target: Array
-    information: Array
-    gradient: Array
-    size: float
-    columns: Array
-    teacher: int
+_KEPT_VALUES = 2**23
 
 
 class Terms:
@@ -56,12 +29,12 @@ class Terms:
         self.total = float(lesson.information.sum())
         self.shares = (lesson.information / self.total).astype(np.float32)
         self.root = np.sqrt(lesson.information).astype(np.float32)
-        self.level = float(np.average(lesson.target, weights=lesson.information))
-        aims = [(lesson.target - self.level) * self.root, lesson.gradient / self.root]
-        self.aims = np.array(aims, dtype=np.float32)
+        target = lesson.target
+        self.level = float(np.average(target, weights=lesson.information))
+        self.aim = ((target - self.level) * self.root).astype(np.float32)
         self.ridge = tuning.COMPACT_RIDGE * self.total / lesson.size
         self.moments = cache(self._moments)
-        self.scaled = lru_cache(_KEPT_TERMS)(self._scaled)
+        self.scaled = lru_cache(_KEPT_VALUES // len(target))(self._scaled)
 
     def charge(self, part: Part) -> float:
         """Return what an edge must gain for the target."""
@@ -90,10 +63,9 @@ class Sketch:
 
     Attributes
     ----------
-    coefficients : ndarray of shape (2, terms)
-        For the target, and for the response's own working residuals about it.
-    residuals : ndarray of shape (2, rows)
-        What is left of the target, and of the response, by the first coefficients.
+    design : ndarray of shape (terms, rows)
+    residuals : ndarray
+        What is left of the target.
     """
 
     def __init__(self, terms: Terms, chains: Sequence[Chain]) -> None:
@@ -101,19 +73,14 @@ class Sketch:
         self.held = [term for chain in self.chains for term in terms_of(chain)]
         self.places = {term: k for k, term in enumerate(dict.fromkeys([(), *self.held]))}
         self.design = np.array([terms.scaled(term) for term in self.places])
-        gram = (self.design @ self.design.T).astype(float)
-        gram[np.diag_indices(len(gram))] += terms.ridge
-        self.inverse = np.linalg.inv(gram)
-        self.coefficients = (terms.aims @ self.design.T) @ self.inverse
-        left = terms.aims[0] - self.coefficients[0].astype(np.float32) @ self.design
-        self.residuals = np.array([left, left + terms.aims[1]])
-        self.misfit = float(left @ left) + terms.ridge * float(np.sum(self.coefficients[0] ** 2))
+        self.gram = (self.design @ self.design.T).astype(float)
+        self.gram.flat[:: len(self.gram) + 1] += terms.ridge
+        self.inverse = np.linalg.inv(self.gram)
+        self.coefficients = self.inverse @ (self.design @ terms.aim)
+        self.residuals = left = terms.aim - self.coefficients.astype(np.float32) @ self.design
+        self.misfit = float(left @ left + terms.ridge * self.coefficients @ self.coefficients)
 
-    @property
-    def n_edges(self) -> int:
-        return sum(map(len, self.chains))
-
-    @property
+    @cached_property
     def size(self) -> int:
         return size_of(self.chains)
 
@@ -123,23 +90,35 @@ class Sketch:
         return self.misfit + sum(self.terms.charge(part) for chain in self.chains for part in chain)
 
     def coefficient(self, term: Term) -> float:
-        return float(self.coefficients[0, self.places[term]])
-
-    def losses(self, dropped: Sequence[Term]) -> tuple[float, float]:
-        """Return the chi-squares that the target and the response lose without some terms."""
-        places = [self.places[term] for term in dropped]
-        if not places:
-            return 0.0, 0.0
-        own, theirs = self.coefficients[:, places]
-        if len(places) == 1:
-            pulled = own / self.inverse[places[0], places[0]]
-        else:
-            pulled = np.linalg.solve(self.inverse[places][:, places], own)
-        return float(pulled @ own), float(pulled @ (own + 2 * theirs))
+        return float(self.coefficients[self.places[term]])
 
     def fitted(self) -> Array:
         """Return the linear predictor in the lesson's rows."""
-        return self.terms.level + self.coefficients[0] @ self.design / self.terms.root
+        return self.terms.level + (self.terms.aim - self.residuals) / self.terms.root
+
+    def gains(self, edges: Sequence[tuple[Part, Term]]) -> tuple[Array, Array, Array]:
+        """Return the chi-square that the target gains by each edge, with any t that it varies with;
+        and the change to the scaled predictor, by its own effect alone and with the variation."""
+        terms, none = self.terms, np.zeros(len(self.terms.root), dtype=np.float32)
+        vectors = np.array(
+            [terms.scaled((part.curve,)) for part, _ in edges]
+            + [terms.scaled(product_term(part, t)) if t else none for part, t in edges]
+        )
+        vectors -= ((vectors @ self.design.T) @ self.inverse).astype(np.float32) @ self.design
+        mains, products = vectors.reshape(2, len(edges), -1)
+        floor = np.float32(terms.ridge + 1e-4 * terms.total)
+        main_sizes = np.einsum("ij,ij->i", mains, mains) + floor
+        products -= mains * (np.einsum("ij,ij->i", mains, products) / main_sizes)[:, None]
+        sizes = np.append(main_sizes, np.einsum("ij,ij->i", products, products) + floor)
+        slopes = vectors @ self.residuals / sizes
+        vectors *= slopes[:, None]
+        return (slopes**2 * sizes).reshape(2, -1).sum(axis=0), mains, mains + products
+
+    def without(self, groups: Sequence[Sequence[Term]]) -> tuple[Array, Array]:
+        """Return how the coefficients and the misfit change without each group of terms."""
+        places = [[self.places[term] for term in group] for group in groups]
+        solutions = np.broadcast_to(self.coefficients, (len(places), len(self.places)))
+        return held_at_zero(self.inverse, solutions, places)
 
     def predict(self, curve_at: Callable[[int], Array]) -> Array:
         """Return the linear predictor in other rows, given a way to get a curve in them."""
@@ -148,4 +127,4 @@ class Sketch:
             mean, spread = self.terms.moments(curve)
             curves[curve] = (curve_at(curve) - mean) / spread
         products = (prod(curves[curve] for curve in term) for term in self.places)
-        return np.asarray(self.terms.level + sum(map(mul, self.coefficients[0], products)))
+        return np.asarray(self.terms.level + sum(map(mul, self.coefficients, products)))

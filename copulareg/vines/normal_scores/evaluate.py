@@ -310,6 +310,14 @@ def mean_of(vine: Array, pool: Array, scores: Array) -> Array:
     return values
 
 
+def means_of(members: Array, sizes: Array, weights: Array, pool: Array, scores: Array) -> Array:
+    """Return vines by columns of `scores`: each one's weight times E[S | x]."""
+    values, out = np.empty(scores.shape[1], f32), np.zeros((len(sizes), scores.shape[1]))
+    groups = np.arange(len(sizes))
+    add_means(members, sizes, weights, groups, tables(), pool, scores, scratch(), values, out)
+    return out
+
+
 @row_part
 def add_scaled(values: Array, weight: float, shift: float, out: Array) -> None:
     """Add ``weight * values + shift`` to `out`."""
