@@ -223,25 +223,28 @@ class Standard(NamedTuple):
 
 # The smallest model should name the truth. But an interaction is one of many tried, and the full
 # model flattens every curve's tails, which some richer curve always follows a little better.
-COMPACT_SMALLEST = Standard(0.5, 1.0, 4.0, 0.04)
+COMPACT_SMALLEST = Standard(0.5, 1.0, 4.0, 0.03)
 COMPACT_CLOSEST = Standard(0.2, 0.6, 2.0, 0.0)
 COMPACT_KURTOSIS = 4.0  # above this, a straight line is not the simplest curve
 COMPACT_BINS = 40
 # The correlations with S at which a tabulated copula's curve is on offer.
-COMPACT_LEVELS = (0.16, 0.45, 0.68, 0.86)
+COMPACT_LEVELS = (0.16, 0.45, 0.63, 0.74, 0.82, 0.88)
 # Thresholds as (number of places, width); bands by their possible ends, and softness to length.
 COMPACT_THRESHOLDS = ((39, 0.05), (14, 0.22), (10, 0.55))
 COMPACT_BAND_ENDS = 7
 COMPACT_BAND_WIDTH = 0.25
 # So many of a factor's levels are also on offer alone.
 COMPACT_SINGLE_LEVELS = 8
+# An edge's strength can undo some of the shrinkage of its level scores, which costs freedom.
+COMPACT_UNSHRUNK = 0.4
 # What a parameter must gain for the target, which has little noise; what one that places a fold or
 # a step must gain besides; and, in parameters, what it costs not to be a straight line.
 COMPACT_CHARGE = 0.3
 COMPACT_FORM_CHARGE = 0.3
 COMPACT_CHOICE_PENALTY = 0.3
-# Later edges often show earlier ones to be idle.
-COMPACT_LOOK_AHEAD = 2
+# A plan is grown this far past a size that is asked for. Up to the second size, each is tried.
+COMPACT_LOOK_AHEAD = 3
+COMPACT_SMALL = 12
 COMPACT_RIDGE = 1.5  # in rows
 # So many plain and varying edges get their exact gains, and this share more for each in the plan;
 # so many columns may start a pure product.

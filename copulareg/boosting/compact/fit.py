@@ -243,16 +243,17 @@ def _choose_size(room: Classroom, exams: list[_Exam], tested: _Tested) -> int:
     scores = (room.margins.transform(exam.sample.x, room.columns) for exam in exams)
     readers = [lru_cache(_KEPT_CURVES)(partial(room.catalogue.at, own)) for own in scores]
     searches = [exam.student.search for exam in exams]
-    deviances: list[float] = []
+    deviances: dict[int, float] = {}
+    size = 0
     while True:
-        size = len(deviances)
         sketches = [search.best_within(size) for search in searches]
-        deviance, is_enough = tested.judge(
+        deviances[size], is_enough = tested.judge(
             [own.predict(at) for own, at in zip(sketches, readers, strict=True)]
         )
-        deviances.append(deviance)
         if is_enough:
             return size
         if all(own.is_done and own.sketch.size <= size for own in searches):
-            near = int(np.argmax(deviances <= min(deviances) + np.float64(tested.tolerance)))
+            bar = min(deviances.values()) + tested.tolerance
+            near = next((own for own, deviance in deviances.items() if deviance <= bar), size)
             return UNLIMITED if near == size else near
+        size += 1 + size // tuning.COMPACT_SMALL

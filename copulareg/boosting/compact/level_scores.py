@@ -59,7 +59,7 @@ def _sweeps(teacher: Ensemble, sample: Sample, column: int, n_levels: int) -> Ar
 
 
 def _share_fitted(effects: Array, information: Array) -> float:
-    """Return how much of a level's own residual ends in its score, by credibility and by lean."""
+    """Return how much of a level's own residual ends in its effect."""
     typical = float(information.mean())
     squares = typical * float(effects.var())
 
@@ -68,4 +68,4 @@ def _share_fitted(effects: Array, information: Array) -> float:
 
     # Shrunk effects have the true ones' variance times their credibility.
     ratio = brentq(lambda r: r * credibility(r) - squares, 0, 1e6 * (1 + squares))
-    return credibility(ratio) + tuning.COMPACT_LEAN * (1 - credibility(ratio))
+    return credibility(ratio) + tuning.COMPACT_UNSHRUNK * (1 - credibility(ratio))

@@ -1,11 +1,14 @@
 """Every curve of the catalogue tried at once, from sums by bin."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from copulareg._typing import Array
 from copulareg.boosting import tuning
+from copulareg.boosting.compact.catalogue import Block
 from copulareg.boosting.compact.chains import Part, Term
 from copulareg.boosting.compact.earnings import Earnings
 from copulareg.boosting.compact.limits import AIC_PRICE
@@ -13,6 +16,47 @@ from copulareg.boosting.compact.sketch import Sketch, Terms
 from copulareg.vines.normal_scores.shapes import GAUSSIAN
 
 _SHUT = np.float32(1e30)
+
+
+class _Shelf:
+    """Some of each column's curves, laid out for sums over rows.
+
+    Attributes
+    ----------
+    curves : ndarray
+        Their positions in the catalogue.
+    """
+
+    def __init__(self, blocks: Sequence[Block], indicators: sparse.csc_array) -> None:
+        self._blocks, self._indicators = blocks, indicators
+        self.curves = np.concatenate([np.zeros(0, int), *(own.curves.ravel() for own in blocks)])
+        self._ends = np.cumsum([0, *(block.curves.size for block in blocks)]).tolist()
+        self._values = [np.ascontiguousarray(own.values.transpose(0, 2, 1)) for own in blocks]
+
+    def _by_column(self, figures: Array) -> Iterator[Array]:
+        """Yield each block's part of vectors by curves, as columns by vectors by curves."""
+        for block, (start, end) in zip(self._blocks, pairwise(self._ends), strict=True):
+            yield figures[:, start:end].reshape(-1, *block.curves.shape).transpose(1, 0, 2)
+
+    def sums(self, vectors: Array, squared: bool = False) -> Array:
+        """Return vectors by curves: the sum over rows of a vector times the curve."""
+        by_bin = self._indicators @ np.ascontiguousarray(vectors.T)
+        sums = np.empty((len(vectors), len(self.curves)), dtype=np.float32)
+        for block, values, out in zip(
+            self._blocks, self._values, self._by_column(sums), strict=True
+        ):
+            own = by_bin[block.bins].reshape(len(values), -1, len(vectors)).transpose(0, 2, 1)
+            np.matmul(own, values**2 if squared else values, out=out)
+        return sums
+
+    def best(self, figures: Array) -> tuple[Array, Array]:
+        """Return, by vector and column, the curve that has the greatest figure, and that figure."""
+        both = zip(self._by_column(figures), self._ends, strict=False)
+        places = [
+            start + np.arange(len(own)) * own.shape[2] + own.argmax(2).T for own, start in both
+        ]
+        best = np.concatenate(places, axis=1)
+        return self.curves[best], figures[np.arange(len(best))[:, None], best]
 
 
 class Screen:
@@ -25,18 +69,18 @@ class Screen:
     """
 
     def __init__(self, terms: Terms, standard: tuning.Standard) -> None:
-        self._varying_price = standard.varying_price
-        self._terms, catalogue = terms, terms.catalogue
-        self._curves, self._blocks = catalogue.curves, catalogue.blocks
-        self._indicators = catalogue.indicators(terms.lesson.rows)
-        mass = self._indicators @ terms.shares
-        self._values = []
-        for block in self._blocks:
+        self._terms, self._varying_price, catalogue = terms, standard.varying_price, terms.catalogue
+        self._curves = catalogue.curves
+        indicators = catalogue.indicators(terms.lesson.rows)
+        mass, blocks, weak = indicators @ terms.shares, [], []
+        for block in catalogue.blocks:
             own = mass[block.bins].reshape(len(block.values), -1, 1)
             centred = block.values - block.values @ own
-            self._values.append(centred / (np.sqrt(centred**2 @ own) + np.float32(1e-6)))
-        by_bin = [np.ascontiguousarray(own.transpose(0, 2, 1)) for own in self._values]
-        self._powers = {1: by_bin, 2: [own**2 for own in by_bin]}
+            centred /= np.sqrt(centred**2 @ own) + np.float32(1e-6)
+            is_weak = self._curves["level"][block.curves[0]] == 0
+            blocks.append(block._replace(values=centred))
+            weak.append(Block(block.curves[:, is_weak], centred[:, is_weak], block.bins))
+        self._all, self._weak = _Shelf(blocks, indicators), _Shelf(weak, indicators)
         curves = self._curves
         is_open = (curves["form"] != 0) & np.isin(curves["column"], terms.lesson.columns)
         is_open &= np.isin(curves["teacher"], (-1, terms.lesson.teacher))
@@ -44,7 +88,6 @@ class Screen:
         self._columns, self._levels = curves["column"].tolist(), curves["level"].tolist()
         self._counts = curves["n_parameters"].astype(np.float32)
         self._credits = (1 - standard.handicap * catalogue.bends).astype(np.float32)
-        self._is_strong = curves["level"] > 0
         # A curve stands for the strengths nearest to its level; a gain implies a strength.
         middles = np.convolve(tuning.COMPACT_LEVELS, [0.5, 0.5], "valid") ** 2
         ends = np.concatenate([[0], middles / (1 - middles) * terms.lesson.size, [np.inf]])
@@ -52,34 +95,17 @@ class Screen:
         self._least = np.where(bends, ends[curves["level"]] * 0.8, 0)
         self._most = np.where(bends, ends[curves["level"] + 1] * 1.25, np.inf)
         self._homes = {
-            self._columns[own[0]]: (block, number, values[number])
-            for block, values in zip(self._blocks, self._values, strict=True)
-            for number, own in enumerate(block.curves.tolist())
+            self._columns[own[0]]: (own, values)
+            for block in blocks
+            for own, values in zip(block.curves, block.values, strict=True)
         }
-        offered = {j: b.curves[k][is_open[b.curves[k]]] for j, (b, k, _) in self._homes.items()}
+        offered = {j: own[is_open[own]] for j, (own, _) in self._homes.items()}
         self.lines = {j: self._part(int(own[0])) for j, own in offered.items() if len(own)}
         self._crossings: dict[Term, Array] = {}
         self._sizes: dict[Term, Array] = {}
 
     def _part(self, curve: int) -> Part:
         return Part(self._columns[curve], curve, curve - self._levels[curve])
-
-    def _sums(self, vectors: Array, power: int = 1) -> Array:
-        """Return vectors by curves: the sum over rows of a vector times a power of the curve."""
-        by_bin = self._indicators @ np.ascontiguousarray(vectors.T)
-        sums = np.empty((len(vectors), len(self._curves)), dtype=np.float32)
-        for block, values in zip(self._blocks, self._powers[power], strict=True):
-            own = by_bin[block.bins].reshape(len(values), -1, len(vectors)).transpose(0, 2, 1)
-            out = sums[:, block.curves[0, 0] : block.curves[-1, -1] + 1]
-            np.matmul(own, values, out=out.reshape(-1, *block.curves.shape).transpose(1, 0, 2))
-        return sums
-
-    def _cached(self, cache: dict[Term, Array], terms: Sequence[Term], power: int) -> Array:
-        if new := [term for term in terms if term not in cache]:
-            vectors = np.array([self._terms.scaled(term) for term in new])
-            vectors *= self._terms.root if power == 1 else vectors
-            cache.update(zip(new, self._sums(vectors, power), strict=True))
-        return np.array([cache[term] for term in terms])
 
     def shortlist(
         self,
@@ -93,64 +119,68 @@ class Screen:
 
         The response must pay the share `leniency` of their prices.
         """
-        if not self._blocks:
+        if not len(self._curves):
             return []
-        terms = self._terms
-        vectors = np.array([terms.scaled(term) for term in [(), *modulators]])
-        gradient, curvature = earnings.gradient, earnings.curvature
-        price, varying_price = leniency * AIC_PRICE, leniency * self._varying_price
-        gradient = np.pad(gradient, (0, len(terms.root) - len(gradient)))
-        both = np.concatenate([vectors * sketch.residuals, vectors * gradient])
-        aimed, seen = self._sums(both).reshape(2, len(vectors), -1)
-        crossings = self._cached(self._crossings, list(sketch.places), 1)
-        shared = np.einsum("ij,ij->j", crossings, sketch.inverse.astype(np.float32) @ crossings)
-        seen[0] -= (sketch.inverse @ (sketch.design @ gradient)).astype(np.float32) @ crossings
-        # Bins blur a curve, so some of it always seems new.
-        sizes = np.maximum(terms.total - shared, 0)[None] + np.float32(0.02 * terms.total)
-        if modulators:
-            sizes = np.concatenate([sizes, self._cached(self._sizes, modulators, 2) + terms.ridge])
-        slopes = aimed / sizes
-        gains = slopes * aimed
-        earned = 2 * slopes * seen - gains * (curvature @ terms.shares[: len(curvature)])
-        fitting = (self._least <= gains[0]) & (gains[0] <= self._most)
-        # A varying edge has its own effect too, and one in the plan is paid for already.
-        paid = [curve - self._levels[curve] for curve in singles]
-        gains *= self._credits
-        gains[0] -= self._charges
-        earned[0] -= price * self._counts
-        gains[0, paid] = earned[0, paid] = 0
-        gains[1:] += np.where(self._is_strong, -_SHUT, gains[0])
-        earned[1:] -= varying_price
-        earned[1:] += np.minimum(earned[0] + varying_price - price, 0)
-        gains[0, ~fitting] = -_SHUT
-        gains += np.minimum(earned, 0)  # the response must pay for the parameters too
-        best = np.concatenate(
-            [
-                gains[:, b.curves[0, 0] : b.curves[-1, -1] + 1]
-                .reshape(-1, *b.curves.shape)
-                .argmax(2)
-                + b.curves[:, 0]
-                for b in self._blocks
-            ],
-            axis=1,
+        terms, price, varying_price = (
+            self._terms,
+            leniency * AIC_PRICE,
+            leniency * self._varying_price,
         )
-        leading = np.take_along_axis(gains, best, axis=1)
-        columns = self._curves["column"][best[0]]
-        for row, term in enumerate(modulators, 1):
-            for curve in term:
-                leading[row, columns == self._columns[curve]] = -_SHUT
-        single = {curve - self._levels[curve]: curve for curve in singles}
-        found = []
-        for rows, size in zip((slice(1), slice(1, None)), tuning.COMPACT_SHORTLISTS, strict=True):
-            size += int(size * sketch.size * tuning.COMPACT_SHORTLIST_GROWTH)
-            values = leading[rows].ravel()
-            top = np.argsort(-values)[:size]
-            for place in top[values[top] > -1e20].tolist():
-                row, at = divmod(place, best.shape[1])
-                curve = int(best[rows][row, at])
-                t = modulators[row] if rows.start else ()
-                found.append((self._part(single.get(curve, curve) if t else curve), t))
+        pulls = np.zeros((2, len(terms.root)), dtype=np.float32)
+        pulls[0], pulls[1, : len(earnings.root)] = sketch.residuals, earnings.gradient
+        stiffness = float(earnings.curvature @ terms.shares[: len(earnings.root)])
+        more = 1 + sketch.size * tuning.COMPACT_SHORTLIST_GROWTH
+        n_plain, n_varying = (int(size * more) for size in tuning.COMPACT_SHORTLISTS)
+
+        gains, earned = _gains(*self._plain_sums(sketch, pulls), stiffness)
+        is_fitting = (self._least <= gains) & (gains <= self._most)
+        gains, earned = gains * self._credits - self._charges, earned - price * self._counts
+        paid = {curve - self._levels[curve]: curve for curve in singles}
+        gains[list(paid)] = earned[list(paid)] = 0
+        worths = np.where(is_fitting, gains + np.minimum(earned, 0), -_SHUT)
+        best, worths = self._all.best(worths[None])
+        found: list[tuple[Part, Term]] = [
+            (self._part(int(best[at])), ()) for at in _leading(worths, n_plain)
+        ]
+        if not modulators:
+            return found
+
+        # A varying edge has its own effect too.
+        weak = self._weak.curves
+        worths, by_varying = _gains(*self._varying_sums(modulators, pulls), stiffness)
+        worths *= self._credits[weak]
+        worths += gains[weak]
+        by_varying += np.minimum(earned[weak] + varying_price - price, 0) - varying_price
+        best, worths = self._weak.best(worths + np.minimum(by_varying, 0))
+        places = {self._columns[curve]: k for k, curve in enumerate(best[0].tolist())}
+        for row, term in zip(worths, modulators, strict=True):
+            row[[places[self._columns[curve]] for curve in term]] = -_SHUT
+        for at in _leading(worths, n_varying):
+            found.append((self._part(paid.get(int(best[at]), int(best[at]))), modulators[at[0]]))
         return found
+
+    def _plain_sums(self, sketch: Sketch, pulls: Array) -> tuple[Array, Array, Array]:
+        """Return the sums of the two pulls, and of squares, for what is new in each curve."""
+        terms = self._terms
+        if new := [term for term in sketch.places if term not in self._crossings]:
+            vectors = sketch.design[[sketch.places[term] for term in new]] * terms.root
+            self._crossings.update(zip(new, self._all.sums(vectors), strict=True))
+        crossings = np.array([self._crossings[term] for term in sketch.places])
+        taken = sketch.inverse.astype(np.float32) @ crossings
+        aimed, seen = self._all.sums(pulls * terms.root)
+        sizes = np.maximum(terms.total - np.einsum("ij,ij->j", crossings, taken), 0)
+        # Bins blur a curve, so some of it always seems new.
+        return aimed, seen - (sketch.design @ pulls[1]) @ taken, sizes + 0.02 * terms.total
+
+    def _varying_sums(self, modulators: Sequence[Term], pulls: Array) -> tuple[Array, Array, Array]:
+        """Return the same by modulators and weak curves, for the whole of each product."""
+        vectors = np.array([self._terms.scaled(term) for term in modulators])
+        if new := [k for k, term in enumerate(modulators) if term not in self._sizes]:
+            sizes = self._weak.sums(vectors[new] ** 2, squared=True) + self._terms.ridge
+            self._sizes.update(zip((modulators[k] for k in new), sizes, strict=True))
+        sums = self._weak.sums((pulls[:, None] * vectors).reshape(-1, vectors.shape[1]))
+        aimed, seen = sums.reshape(2, len(vectors), -1)
+        return aimed, seen, np.array([self._sizes[term] for term in modulators])
 
     def revised(
         self, sketch: Sketch, part: Part, residuals: Array, size: float | None = None
@@ -160,7 +190,7 @@ class Screen:
 
         `size` is the chi-square that sets the curve's level.
         """
-        terms, (block, number, values) = self._terms, self._homes[part.column]
+        terms, (own, values) = self._terms, self._homes[part.column]
         reach = sketch.coefficient((part.curve,)) * terms.root
         for term in sketch.places:
             if len(term) > 1 and part.weak in term:
@@ -171,7 +201,6 @@ class Screen:
         weights, sums = (np.bincount(codes, own, n_bins) for own in (reach * reach, reach * aim))
         centred = values - (values @ weights / (weights.sum() + 1e-30))[:, None]
         gains = (centred @ sums) ** 2 / (centred**2 @ weights + 1e-30)
-        own = block.curves[number]
         if size is None:
             size = terms.total * sketch.coefficient((part.curve,)) ** 2
         fitting = (self._least[own] <= size) & (size <= self._most[own])
@@ -182,3 +211,16 @@ class Screen:
             level = np.float32(sums.sum() / (weights.sum() + 1e-30))
             residuals = aim - reach * level - new * (new @ aim / (new @ new + 1e-30))
         return self._part(int(own[best])), float(allowance), residuals
+
+
+def _gains(aimed: Array, seen: Array, sizes: Array, stiffness: float) -> tuple[Array, Array]:
+    """Return the chi-squares that the target and the response gain by the target's coefficients."""
+    slopes = aimed / sizes
+    gains = slopes * aimed
+    return gains, 2 * slopes * seen - stiffness * gains
+
+
+def _leading(worths: Array, size: int) -> list[tuple[int, int]]:
+    """Return the places of the greatest worths, but for those that are not on offer."""
+    top = np.argsort(-worths, axis=None)[:size]
+    return [divmod(at, worths.shape[1]) for at in top[worths.flat[top] > -1e20].tolist()]

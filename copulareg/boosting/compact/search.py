@@ -26,24 +26,35 @@ class Search:
         self.sketch = self._best = Sketch(terms, ())
         self._revised_at = self._n_failures = self._n_weighings = 0
         self._plans: dict[int, tuple[Chain, ...]] = {0: ()}  # the latest of each size
+        self._cuts = [self.sketch]  # the latest plan, and what is left as its weakest edges go
 
     def best_within(self, size: int) -> Sketch:
-        """Return the best plan of at most this size, found on the way to a larger one."""
+        """Return a plan of at most this size, found on the way to a larger one.
+
+        Later edges often show earlier ones to be idle, so a small plan is also cut from the latest.
+        """
         while self.sketch.size < size + tuning.COMPACT_LOOK_AHEAD and not self.is_done:
             self._advance()
             self._plans[self.sketch.size] = self.sketch.chains
         if self.is_done and size >= self.sketch.size:
             return self.sketch
-        return Sketch(self.moves.terms, self._plans[max(n for n in self._plans if n <= size)])
+        grown = Sketch(self.moves.terms, self._plans[max(n for n in self._plans if n <= size)])
+        if not 0 < size <= tuning.COMPACT_SMALL:
+            return grown
+        return self.moves.revised(_cheapest(grown, self._cut_to(size)))
 
     def plan_of(self, size: int) -> Sketch:
-        """Return `best_within` or a larger plan cut down to that size, with its curves revised."""
-        grown, cut = self.best_within(size), self.sketch
-        if grown is cut:
+        """Return the same or the latest plan cut down to that size, with its curves revised."""
+        if (grown := self.best_within(size)) is self.sketch:
             return grown
-        while cut.size > size:
-            cut = self.moves.smaller(cut, size_of)
-        return _cheapest(*map(self.moves.revised, (grown, cut)))
+        return _cheapest(*map(self.moves.revised, (grown, self._cut_to(size))))
+
+    def _cut_to(self, size: int) -> Sketch:
+        if self._cuts[0] is not self.sketch:
+            self._cuts = [self.sketch]
+        while self._cuts[-1].size > size:
+            self._cuts.append(self.moves.smaller(self._cuts[-1], size_of))
+        return next(cut for cut in self._cuts if cut.size <= size)
 
     def _advance(self) -> None:
         before, sketch = self.sketch, self.moves.longer(self.sketch)
