@@ -40,7 +40,7 @@ def measure(spec, best, seed):
             edges = sum(len(one.covariates) for one in res.components) / arena.FOLDS
             rows.append({"model": name, "deviance": deviance, "edges": edges, "time": own})
     table = pd.DataFrame(rows).groupby("model", sort=False).sum()
-    return table.assign(time=table.time / table.time["full"]).unstack()
+    return table.assign(seconds=table.time, time=table.time / table.time["full"]).unstack()
 
 
 def main():
@@ -58,11 +58,13 @@ def main():
         best = min(peers[name][peer]["deviance"] for peer in arena.PEERS)
         rows[name] = pd.DataFrame([measure(spec, best, seed) for seed in range(args.seeds)]).mean()
     table = pd.DataFrame(rows).T
+    seconds = table["seconds"].sum()
     table.loc["geometric mean"] = np.exp(np.log(table).mean())
     for kind, digits in (("deviance", 3), ("edges", 0), ("time", 1)):
         print(f"\n| {kind} | " + " | ".join(table[kind]) + " |\n" + "| --- " * 5 + "|")
         for name, row in table[kind].iterrows():
             print(f"| {name} | " + " | ".join(f"{value:.{digits}f}" for value in row) + " |")
+    print("| summed | " + " | ".join(f"{own / seconds['full']:.1f}" for own in seconds) + " |")
 
 
 if __name__ == "__main__":

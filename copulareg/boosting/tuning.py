@@ -181,11 +181,11 @@ COMPACT_MOST_COLUMNS = 48
 COMPACT_FEW_ROWS = 1200
 COMPACT_FILLED_ROWS = 2000
 COMPACT_MOST_CROSSINGS = 5
-COMPACT_SWAPPED = 0.3
+COMPACT_SWAPPED = 0.45
 COMPACT_MADE_UP_WEIGHT = 0.7
 # A share of the mean curvature that is added to each row's; at first, at least the second share of
 # that under a constant.
-COMPACT_FLOOR = 0.15
+COMPACT_FLOOR = 0.12
 COMPACT_LEAST_FLOOR = 0.02
 # Rows are weighed again for a plan above this size, if that moves this share of their weight; and
 # at most so often.

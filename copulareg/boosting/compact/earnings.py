@@ -57,18 +57,16 @@ def hoped(sketch: Sketch) -> Earnings:
 
 def real(sketch: Sketch) -> Earnings:
     """Go by the likelihood of the real rows, at the student's own dispersion."""
-    loss, sample = sketch.terms.lesson.loss, sketch.terms.lesson.real
+    lesson = sketch.terms.lesson
+    loss, sample = lesson.loss, lesson.real
     root, unit = sketch.terms.root[: len(sample)], loss.link_unit(sample)
     eta = sketch.fitted()[: len(sample)] + sample.offset
     gradient, curvature = loss.derivatives(sample, eta)
-    shift, scale = gradient.sum() / curvature.sum(), loss.scale(sample, eta)
-    if loss.has_dispersion:  # a wild row swells Pearson's estimate more than the deviance
-        scale = min(scale, loss.deviance(sample, eta) / sketch.terms.lesson.size) or scale
+    shift, scale = gradient.sum() / curvature.sum(), lesson.likeliest_scale(eta)
     eta += np.clip(shift, -unit, unit)
 
     def exactly(steps: Array) -> Array:
-        before, *after = loss.staged_deviance(sample, np.vstack([eta, eta + steps]))
-        return (before - np.array(after)) / scale
+        return lesson.chi_squares(eta, eta + steps)
 
     scaled = np.array([(gradient - curvature * shift) / root, curvature / root**2]) / scale
     return Earnings(

@@ -4,11 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from copulareg._typing import Array
 from copulareg.boosting import tuning
 from copulareg.losses import Loss
 from copulareg.sample import Sample
+
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,9 @@ class Lesson:
         The teacher's, without the offset.
     scale : float
         The dispersion.
+    scaled_deviance : float or None
+        The real rows' deviance over the likeliest dispersion, which is much the same for any fit to
+        them. None if the dispersion is fixed.
     information : ndarray
         Each row's weight. Together they are worth as much as the real rows alone.
     gradient : ndarray
@@ -46,6 +52,7 @@ class Lesson:
     loss: Loss
     predictor: Array
     scale: float
+    scaled_deviance: float | None
     information: Array
     gradient: Array
     pull: Array
@@ -75,7 +82,8 @@ class Lesson:
         limit = tuning.COMPACT_WILDEST * (gradient / root)[:n_real].std() * root
         gradient = np.clip(gradient, -limit, limit) / dispersion
         given = teacher, columns, rows, sample, real, loss, predictor, scale
-        return cls(*given, information, gradient, np.zeros(len(rows)))
+        scaled_deviance = _scaled_deviance(real, loss, predictor[:n_real] + real.offset)
+        return cls(*given, scaled_deviance, information, gradient, np.zeros(len(rows)))
 
     @property
     def target(self) -> Array:
@@ -86,6 +94,22 @@ class Lesson:
     def size(self) -> float:
         """The number of observations that the rows stand for."""
         return float(self.real.freq_weights.sum())
+
+    def likeliest_scale(self, eta: Array) -> float:
+        """Return the dispersion of the real rows about a predictor, offset included."""
+        if self.scaled_deviance is None:
+            return 1.0
+        return self.loss.deviance(self.real, eta) / self.scaled_deviance or self.scale
+
+    def chi_squares(self, eta: Array, others: Array) -> Array:
+        """Return twice the log-likelihood that each of `others` gains over `eta` in the real rows.
+
+        Each has its likeliest dispersion. At Pearson's, a far worse fit can seem the better one.
+        """
+        deviances = np.array(self.loss.staged_deviance(self.real, np.vstack([eta, others])))
+        if self.scaled_deviance is not None:
+            deviances = self.scaled_deviance * np.log(np.maximum(deviances, _TINY))
+        return np.asarray(deviances[0] - deviances[1:])
 
     def leaning(self, share: float) -> Self:
         """Move the target a share of the way from the teacher to the responses."""
@@ -113,6 +137,21 @@ def _information(curvature: Array, floor: float, sample: Sample, real: Sample) -
     """Share out a floor among the rows, and weigh all of them as the real ones."""
     total = sample.weights.sum()
     return np.asarray((curvature + floor * sample.weights / total) * real.weights.sum() / total)
+
+
+def _scaled_deviance(sample: Sample, loss: Loss, eta: Array) -> float | None:
+    if not loss.has_dispersion:
+        return None
+    deviance, size = loss.deviance(sample, eta), float(sample.freq_weights.sum())
+    if deviance <= _TINY:
+        return size
+
+    def misfit(log_ratio: float) -> float:
+        return -loss.loglike(sample, eta, deviance / size / np.exp(log_ratio))
+
+    # The ratio to the number of rows is one for a normal response, and less where most are zeros.
+    best = minimize_scalar(misfit, bounds=(-5, 1), options={"xatol": 0.01})
+    return size * float(np.exp(best.x)) if best.fun < misfit(0.0) else size
 
 
 def _null_curvature(sample: Sample, loss: Loss) -> float:

@@ -1,6 +1,6 @@
 """Changes to a least-squares fit: what follows from dropping terms, and which changes compete."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 
@@ -32,10 +32,16 @@ def clashes(gram: Array) -> Array:
     return np.asarray(np.abs(gram) > tuning.COMPACT_APART * np.outer(sizes, sizes))
 
 
-def apart(gram: Array, size: int) -> list[int]:
-    """Return the first removal and, if the plan has some size, later ones that clash with none."""
-    competes, taken = clashes(gram), [0]
+def apart(gram: Array, holdings: Sequence[Collection[Hashable]], size: int) -> list[int]:
+    """Return the first removal and, if the plan has some size, later ones that clash with none.
+
+    Two that hold the same thing clash too: each is cheap only while the other stays.
+    """
+    competes, taken, held = clashes(gram), [0], set(holdings[0])
     for k in range(1, len(gram)):
-        if len(taken) <= size * tuning.COMPACT_DROPPED and not competes[k, taken].any():
+        if len(taken) > size * tuning.COMPACT_DROPPED:
+            break
+        if held.isdisjoint(holdings[k]) and not competes[k, taken].any():
             taken.append(k)
+            held.update(holdings[k])
     return taken

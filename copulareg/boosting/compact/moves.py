@@ -199,7 +199,11 @@ class Moves:
             if not len(idle):
                 break
             idle = idle[np.argsort(worths[idle], kind="stable")]
-            going = idle[apart(steps[idle] @ sketch.gram @ steps[idle].T, sketch.size)]
+            overlaps, lost = (
+                steps[idle] @ sketch.gram @ steps[idle].T,
+                [cuts[k][1].lost for k in idle],
+            )
+            going = idle[apart(overlaps, lost, sketch.size)]
             sketch, least = Sketch(self.terms, _cut(sketch.chains, [cuts[k] for k in going])), 0.0
         return sketch
 

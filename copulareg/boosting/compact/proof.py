@@ -76,7 +76,8 @@ class Proof:
         # Those that matter least to the target go first; the others may then earn their place.
         overlaps = changes[idle] @ changes[idle].T
         order = np.argsort(worths[idle] + np.diag(overlaps) / 2, kind="stable")
-        going = idle[order[apart(overlaps[np.ix_(order, order)], len(edges))]]
+        columns = [[parts[k].column] for k in idle[order]]
+        going = idle[order[apart(overlaps[np.ix_(order, order)], columns, len(edges))]]
         return dict(edges[k] for k in reversed(going))
 
     def _without(self, going: dict[int, int]) -> list[Assembled]:
@@ -98,18 +99,15 @@ class Proof:
 
     def _losses(self, changes: Array) -> Array:
         """Return the log-likelihood that the real rows lose by each change."""
-        sample, loss = self._terms.lesson.real, self._terms.lesson.loss
+        lesson = self._terms.lesson
+        sample, loss, unit = lesson.real, lesson.loss, lesson.loss.link_unit(lesson.real)
         eta = self.joint.values()[:, : len(sample)].sum(axis=0) + sample.offset
         eta += loss.best_shift(sample, eta)
-        llf, unit = loss.loglike(sample, eta), loss.link_unit(sample)
-
-        def lost(change: Array) -> float:
-            changed = eta + change
+        etas = eta + (changes / self._terms.root)[:, : len(sample)]
+        for changed in etas:
             gradient, curvature = loss.derivatives(sample, changed)
-            shift = np.clip(gradient.sum() / curvature.sum(), -unit, unit)
-            return llf - loss.loglike(sample, changed + shift)
-
-        return np.array(list(map(lost, (changes / self._terms.root)[:, : len(sample)])))
+            changed += np.clip(gradient.sum() / curvature.sum(), -unit, unit)
+        return -lesson.chi_squares(eta, etas) / 2
 
     def records(self) -> list[VineRecord]:
         """Return what a summary says of each vine."""

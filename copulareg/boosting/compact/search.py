@@ -26,7 +26,6 @@ class Search:
         self.sketch = self._best = Sketch(terms, ())
         self._revised_at = self._n_failures = self._n_weighings = 0
         self._plans: dict[int, tuple[Chain, ...]] = {0: ()}  # the latest of each size
-        self._cuts = [self.sketch]  # the latest plan, and what is left as its weakest edges go
 
     def best_within(self, size: int) -> Sketch:
         """Return a plan of at most this size, found on the way to a larger one.
@@ -50,11 +49,10 @@ class Search:
         return _cheapest(*map(self.moves.revised, (grown, self._cut_to(size))))
 
     def _cut_to(self, size: int) -> Sketch:
-        if self._cuts[0] is not self.sketch:
-            self._cuts = [self.sketch]
-        while self._cuts[-1].size > size:
-            self._cuts.append(self.moves.smaller(self._cuts[-1], size_of))
-        return next(cut for cut in self._cuts if cut.size <= size)
+        cut = self.sketch
+        while cut.size > size:
+            cut = self.moves.smaller(cut, size_of)
+        return cut
 
     def _advance(self) -> None:
         before, sketch = self.sketch, self.moves.longer(self.sketch)
