@@ -216,3 +216,49 @@ def test_what_needs_a_sequence_of_steps_is_refused(small, method):
 def test_a_size_must_be_a_count(full, size):
     with pytest.raises((TypeError, ValueError), match="n_components"):
         full.compact(size)
+
+
+@pytest.mark.parametrize("power", [1.5, 2])
+def test_the_aic_under_a_skewed_response_is_that_of_the_profile_likelihood(power):
+    """Pearson's dispersion is far from the likeliest here, and differs much between models."""
+    rng, family = np.random.default_rng(0), sm.families.Tweedie(var_power=power)
+    x = pd.DataFrame(rng.normal(size=(3000, 2)), columns=[*"ab"])
+    mean = np.exp(x.a - 0.4 * x.b)
+    counts = rng.poisson(0.5 * mean**0.5) if power < 2 else np.ones(3000)
+    y = rng.gamma(counts, mean**0.5 / 0.5 if power < 2 else mean) * rng.lognormal(0, 0.7, 3000)
+    family = family if power < 2 else sm.families.Gamma(sm.families.links.Log())
+    edges = response_edges(CopulaBoost(y, x, family).fit().compact())
+    assert sorted(edges["pair"].str[1]) == [*"ab"]
+
+    def llf(columns):
+        mu = sm.GLM(y, sm.add_constant(columns), family).fit().mu
+        best = optimize.minimize_scalar(
+            lambda scale: -family.loglike(y, mu, scale=scale), bounds=(0.5, 20)
+        )
+        return -best.fun
+
+    for edge in edges.itertuples():
+        assert edge.loglik == pytest.approx(llf(x) - llf(x.drop(columns=edge.pair[1])), rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_idle_edges_go_without_taking_a_strong_one_with_them(seed):
+    """A strong line is held by several vines, and scales the edges after it in each."""
+    rng = np.random.default_rng(seed)
+    x = pd.DataFrame(rng.normal(size=(2300, 6)), columns=[*"abcdef"])
+    truth = 1.5 * x.a - 2 * x.b + x.c + 0.7 * x.d + 0.3 * x.a * x.b + 0.3 * x.a * x.c
+    small = CopulaBoost((truth + rng.normal(size=2300))[:300], x[:300]).fit().compact(20)
+    assert np.mean((small.predict(x[300:]) - truth[300:]) ** 2) < 0.25
+
+
+def test_nearly_separate_classes_lose_little_to_the_full_model():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(21_000, 5))
+    eta = 5 * x[:, 0] + 4 * np.abs(x[:, 1]) - 3 + 3 * x[:, 2] * x[:, 3]
+    y = 1.0 * (eta + rng.logistic(size=len(x)) > 0)
+    full = CopulaBoost(y[:1000], x[:1000]).fit()
+    ours, theirs = (
+        sm.families.Binomial().deviance(y[1000:], one.predict(x[1000:]))
+        for one in (full.compact(10), full)
+    )
+    assert ours < 1.03 * theirs
