@@ -107,9 +107,8 @@ class Joint:
                 parts = self._parts(members, np.arange(len(members)))
                 if (trial := self._left(parts)) @ trial < left @ left:
                     self.members, self.parts, left, n_taken = members, parts, trial, n_taken + 1
-                    if n_taken == _STEPS_WITH_THE_SAME_SLOPES or _is_settled(
-                        float(left @ left), before
-                    ):
+                    is_settled = _is_settled(float(left @ left), before)
+                    if is_settled or n_taken == _STEPS_WITH_THE_SAME_SLOPES:
                         break
                 elif n_taken:
                     break
@@ -137,10 +136,8 @@ class Joint:
         """Return how the scaled predictor changes without some edges of a vine, once all other
         strengths and slopes have taken a step to make up for it. `removals` go by vine."""
         parameters = np.flatnonzero(self._kind <= _B)
-        slopes, trust = (
-            self._present_slopes(parameters),
-            tuning.COMPACT_TRUST * self._terms.lesson.size,
-        )
+        slopes = self._present_slopes(parameters)
+        trust = tuning.COMPACT_TRUST * self._terms.lesson.size
         gram = (slopes @ slopes.T).astype(float) + trust * np.eye(len(slopes))
         changes = []
         for number, gone in enumerate(removals):
@@ -164,11 +161,8 @@ class Joint:
 
         Its present slopes would not do: an edge scales those after it, and so could mimic them.
         """
-        plan, kinds, places = (
-            self._vines[number].plan,
-            self._kind[parameters],
-            self._place[parameters],
-        )
+        plan = self._vines[number].plan
+        kinds, places = self._kind[parameters], self._place[parameters]
         is_gone = np.zeros((len(removals), 2, self.members.shape[1]), dtype=bool)
         for own, gone in zip(is_gone, removals, strict=True):
             curves = {plan[place].weak for place in gone}

@@ -31,6 +31,7 @@ class Proof:
 
     def __init__(self, plan: Sketch, limits: Limits, screen: Screen) -> None:
         self._terms, self._limits = _relaxed(plan), limits
+        self._edge_gains = np.zeros(0)
         vines = self._packed(sketch := Sketch(self._terms, plan.chains))
         if (weaker := self._weakened(sketch, vines, screen)) != sketch.chains:
             vines = self._packed(Sketch(self._terms, weaker))

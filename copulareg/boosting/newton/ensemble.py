@@ -45,7 +45,7 @@ class NewtonComponent:
     def mean(self, x: Array) -> Array:
         """Return E[S | x] for rows of the whole design."""
         scores = self.margins.transform(x, np.array(self.covariates))
-        return mean_of(self.vine, self.pool, scores).astype(float)
+        return mean_of(self.vine, self.pool, scores)
 
     def edges(self) -> list[Edge]:
         """Describe the pair-copulas, tree by tree."""
@@ -144,7 +144,7 @@ class NewtonEnsemble(Ensemble):
         scores = self.components.margins.transform(x)
         for component in self.components:
             cuts = (component.vine[: k + 1] for k in range(len(component.vine)))
-            means = [mean_of(cut, component.pool, scores).astype(float) for cut in cuts]
+            means = [mean_of(cut, component.pool, scores) for cut in cuts]
             # Cut vines get the level of the whole one, so that a gain is not a change of intercept.
             levels = [component.weight * (means[-1].mean() - mean.mean()) for mean in means]
             yield [

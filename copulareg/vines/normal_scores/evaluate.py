@@ -300,22 +300,17 @@ def add_means(
             add_scaled(values, weights[m], 0.0, out[groups[m]])
 
 
-def mean_of(vine: Array, pool: Array, scores: Array) -> Array:
-    """Return E[S | x] in single precision, for every column of `scores`."""
-    n, one = scores.shape[1], np.ones(1)
-    values, size, group = np.empty(n, f32), np.array([len(vine)]), np.zeros(1, np.int64)
-    add_means(
-        vine[None], size, one, group, tables(), pool, scores, scratch(), values, np.zeros((1, n))
-    )
-    return values
-
-
 def means_of(members: Array, sizes: Array, weights: Array, pool: Array, scores: Array) -> Array:
     """Return vines by columns of `scores`: each one's weight times E[S | x]."""
     values, out = np.empty(scores.shape[1], f32), np.zeros((len(sizes), scores.shape[1]))
     groups = np.arange(len(sizes))
     add_means(members, sizes, weights, groups, tables(), pool, scores, scratch(), values, out)
     return out
+
+
+def mean_of(vine: Array, pool: Array, scores: Array) -> Array:
+    """Return E[S | x] for every column of `scores`."""
+    return np.asarray(means_of(vine[None], np.array([len(vine)]), np.ones(1), pool, scores)[0])
 
 
 @row_part
