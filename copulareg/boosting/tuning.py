@@ -264,8 +264,7 @@ COMPACT_DROPPED = 0.06
 COMPACT_BEYOND_DOUBT = 60.0
 # Curves are chosen again whenever the plan has grown by this factor.
 COMPACT_REVISE_GROWTH = 1.3
-# The search bears with so many rounds in a row that gain less than this.
-COMPACT_PATIENCE = 1
+# A round that gains less than this ends the search.
 COMPACT_PROGRESS = 1.0
 # Full vines overflow for so many rounds, and so many weak edges compete to go.
 COMPACT_OVERFLOWS = 2

@@ -159,6 +159,15 @@ def test_the_held_out_deviance_does_not_reward_a_search_through_noise():
     assert state_of(small).fit.compaction.deviance > y.var()
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_fold_may_have_no_events():
+    y, x = np.append(3.0, np.zeros(7)), np.random.default_rng(0).normal(size=(8, 2))
+    small = CopulaBoost(y, x, "poisson").fit().compact()
+    assert small.fittedvalues.sum() == pytest.approx(3, rel=1e-3)
+    assert np.isfinite(state_of(small).fit.compaction.deviance)
+
+
 def test_noise_gives_the_intercept():
     x, _, _ = table(0, n=500)
     y = np.random.default_rng(5).normal(size=500)

@@ -32,6 +32,7 @@ class Joint:
 
     def __init__(self, terms: Terms, vines: Sequence[Assembled]) -> None:
         self._terms, self._vines = terms, list(vines)
+        self._intercept = np.sqrt(terms.shares)  # scaled, and of length one
         self.sizes = np.array([len(vine.plan) for vine in vines], dtype=np.int64)
         self.spreads = np.array([vine.spread for vine in vines], dtype=float)
         self.members = members = np.zeros((len(vines), self.sizes.max(initial=1)), MEMBER)
@@ -69,8 +70,7 @@ class Joint:
         return (self.parts / self._terms.root).astype(float)
 
     def _centred(self, vectors: Array) -> Array:
-        root = self._terms.root
-        vectors -= (vectors @ root / np.float32(self._terms.total))[..., None] * root
+        vectors -= (vectors @ self._intercept)[..., None] * self._intercept
         return vectors
 
     def _left(self, parts: Array) -> Array:

@@ -23,8 +23,8 @@ class Search:
     def __init__(self, terms: Terms, limits: Limits, seeds: Sequence[tuple[int, ...]]) -> None:
         self.moves, self.is_full, self.is_done = Moves(terms, limits, seeds), False, False
         self._limits, self._seeds = limits, seeds
-        self.sketch = self._best = Sketch(terms, ())
-        self._revised_at = self._n_failures = self._n_weighings = 0
+        self.sketch = Sketch(terms, ())
+        self._revised_at = self._n_weighings = 0
         self._plans: dict[int, tuple[Chain, ...]] = {0: ()}  # the latest of each size
 
     def best_within(self, size: int) -> Sketch:
@@ -60,26 +60,20 @@ class Search:
         has_grown = sketch.size > self._revised_at * tuning.COMPACT_REVISE_GROWTH
         if has_grown or sketch is before:
             sketch, self._revised_at = self.moves.revised(sketch), sketch.size
-        # Dropping what the response does not pay for can raise the cost for a while.
-        has_failed = sketch.cost > self._best.cost - tuning.COMPACT_PROGRESS
-        self._n_failures = self._n_failures + 1 if has_failed else 0
-        self._best = _cheapest(self._best, sketch)
-        is_stuck = sketch is before or self._n_failures > tuning.COMPACT_PATIENCE
-        self.sketch = self._best if is_stuck else sketch
+        # Dropping what the response does not pay for can even raise the cost.
+        is_stuck = sketch.cost > before.cost - tuning.COMPACT_PROGRESS
+        self.sketch = _cheapest(before, sketch)
         is_due = is_stuck or (has_grown and sketch.size > tuning.COMPACT_FIRST_WEIGHING)
         if (is_due and self._weigh_again()) or not is_stuck:
             return
         if not self.moves.is_strict:
             self.moves.be_strict()
             if (proven := self.moves.pruned(self.sketch)) is not self.sketch:
-                self._start_from(proven)
+                self.sketch = proven
                 return
         self.is_done = True
         if self.is_full:
             self.sketch = _cheapest(self.sketch, self._exchanged(self.sketch))
-
-    def _start_from(self, sketch: Sketch) -> None:
-        self.sketch, self._best, self._n_failures = sketch, sketch, 0
 
     def _weigh_again(self) -> bool:
         """Move to a lesson about the present plan, unless that is much the same."""
@@ -92,7 +86,7 @@ class Search:
         self.moves = Moves(Terms(old.terms.catalogue, lesson), self._limits, self._seeds)
         if old.is_strict:
             self.moves.be_strict()
-        self._start_from(self.moves.pruned(Sketch(self.moves.terms, self.sketch.chains)))
+        self.sketch = self.moves.pruned(Sketch(self.moves.terms, self.sketch.chains))
         return True
 
     def _exchanged(self, sketch: Sketch) -> Sketch:
