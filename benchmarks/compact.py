@@ -45,7 +45,7 @@ def measure(spec, best, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--suite", choices=["arena", "tuning"], default="arena")
+    parser.add_argument("--suite", choices=["arena", "tuning", "untouched"], default="arena")
     parser.add_argument("--seeds", type=int, default=3)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
