@@ -10,9 +10,10 @@ matplotlib.use("agg")
 
 @pytest.fixture(autouse=True)
 def close_figures():
-    yield
     import matplotlib.pyplot as plt
 
+    plt.close("all")  # tests in other folders may have left some open
+    yield
     plt.close("all")
 
 

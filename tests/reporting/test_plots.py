@@ -83,7 +83,6 @@ def test_plots_refuse_what_they_cannot_draw(table, logistic):
 
 
 def test_report_is_one_self_contained_page(awkward, tmp_path):
-    plt.close("all")  # an earlier test in this process may have left one open
     page = awkward[0].report(tmp_path / "report.html", title="<u>").read_text(encoding="utf-8")
     sources = re.findall(r'(?:src|href)="(.{5})', page)
     assert len(sources) >= 12
